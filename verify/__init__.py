@@ -1,0 +1,1 @@
+"""Safety proofs for polynomial ODEs and hybrid automata."""

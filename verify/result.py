@@ -1,0 +1,52 @@
+"""What `prove` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from exact.polynomial import Polynomial
+from verify.trusted.safety import SafetyCertificate
+from verify.trusted.system import System
+from verify.verdict import Verdict
+
+
+@dataclass(frozen=True)
+class Result:
+    """A verdict on a system. `safe` and `unsafe` come with a certificate that the exact checker has accepted."""
+
+    verdict: Verdict
+    system: System
+    seconds: float
+    certificate: Any = None
+    reason: str = ""
+    """For `unknown`, why; otherwise how the answer was found."""
+    notes: tuple[str, ...] = ()
+    """Remarks for people: an empty initial set, what was tried, what came closest, what to try next."""
+    suspect: Any = None
+    """For `unknown`: a simulated run that seems to reach the unsafe set, and could not be validated."""
+
+    @property
+    def barriers(self) -> dict[str, list[Polynomial]]:
+        """For each mode, the functions that are <= 0 on every run.
+
+        Where parts of the initial set have invariants of their own, these are the functions common to all.
+        """
+        if not isinstance(self.certificate, SafetyCertificate):
+            return {}
+        invariants = self.certificate.invariants
+        functions = [
+            {m: [b.function for b in each.get(m, ())] for m in self.system.modes} for each in invariants
+        ]
+        return {
+            m: [f for f in functions[0][m] if all(f in each[m] for each in functions)]
+            for m in self.system.modes
+        }
+
+    @property
+    def degree(self) -> int | None:
+        """The highest degree of a barrier, for `safe`."""
+        if not isinstance(self.certificate, SafetyCertificate):
+            return None
+        invariants = self.certificate.invariants
+        return max((b.function.degree for each in invariants for bs in each.values() for b in bs), default=0)
