@@ -121,9 +121,7 @@ def check_proof(proof: Proof, relations: Iterable[Relation]) -> None:
                 raise ProofError(f"the proof relies on {_shorten(str(premise))}, which is not given")
 
 
-def leaves(
-    proof: Proof, known: tuple[Relation, ...] = ()
-) -> Iterator[tuple[Identity | Cad, tuple[Relation, ...]]]:
+def leaves(proof: Proof, known: tuple[Relation, ...] = ()) -> Iterator[tuple[Identity | Cad, tuple[Relation, ...]]]:
     """Each case of a proof, with the relations that hold in it."""
     if not isinstance(proof, Split):
         yield proof, known

@@ -56,9 +56,7 @@ def ldl(matrix: Matrix) -> list[tuple[Rational, list[Rational]]] | None:
 
 def _over_common_denominator(matrix: Matrix) -> tuple[list[list[mpz]], mpz]:
     denominator = gmpy2.lcm(1, *{entry.denominator for row in matrix for entry in row})
-    return [
-        [entry.numerator * (denominator // entry.denominator) for entry in row] for row in matrix
-    ], denominator
+    return [[entry.numerator * (denominator // entry.denominator) for entry in row] for row in matrix], denominator
 
 
 def _dominant_after_congruence(matrix: Matrix) -> bool:

@@ -59,9 +59,7 @@ class Set:
 
     @property
     def variables(self) -> tuple[str, ...]:
-        return tuple(
-            sorted({name for piece in self.pieces for r in piece for name in r.polynomial.variables})
-        )
+        return tuple(sorted({name for piece in self.pieces for r in piece for name in r.polynomial.variables}))
 
     def contains(self, point: Mapping[str, Any]) -> bool:
         return any(all(relation.holds(point) for relation in piece) for piece in self.pieces)

@@ -35,13 +35,8 @@ class Result:
         if not isinstance(self.certificate, SafetyCertificate):
             return {}
         invariants = self.certificate.invariants
-        functions = [
-            {m: [b.function for b in each.get(m, ())] for m in self.system.modes} for each in invariants
-        ]
-        return {
-            m: [f for f in functions[0][m] if all(f in each[m] for each in functions)]
-            for m in self.system.modes
-        }
+        functions = [{m: [b.function for b in each.get(m, ())] for m in self.system.modes} for each in invariants]
+        return {m: [f for f in functions[0][m] if all(f in each[m] for each in functions)] for m in self.system.modes}
 
     @property
     def degree(self) -> int | None:

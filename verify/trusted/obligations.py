@@ -77,11 +77,7 @@ def obligations(
         choices = (starts or {}).get(name, [0] * len(mode.init.pieces))
         if len(choices) != len(mode.init.pieces):
             raise ProofError(f"mode {name!r}: not every piece of the initial set is given an invariant")
-        parts = [
-            part
-            for piece, start in zip(mode.init.pieces, choices, strict=True)
-            for part in _parts(start, piece)
-        ]
+        parts = [part for piece, start in zip(mode.init.pieces, choices, strict=True) for part in _parts(start, piece)]
         for number, (index, part) in enumerate(parts):
             if not 0 <= index < len(invariants):
                 raise ProofError(f"mode {name!r}: there is no invariant {index}")
@@ -126,6 +122,4 @@ def _each(
     further: Iterable[Relation],
 ) -> Iterator[Obligation]:
     for number, piece in enumerate(states.pieces):
-        yield Obligation(
-            f"{condition}: mode {mode}, {place}, piece {number}", condition, mode, (*piece, *further)
-        )
+        yield Obligation(f"{condition}: mode {mode}, {place}, piece {number}", condition, mode, (*piece, *further))

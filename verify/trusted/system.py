@@ -73,17 +73,11 @@ class System:
 
     def enabled(self, jump: Jump) -> Set:
         """The states from which a jump can be taken."""
-        return (
-            jump.guard
-            & self.modes[jump.source].domain
-            & self.modes[jump.target].domain.substitute(jump.reset)
-        )
+        return jump.guard & self.modes[jump.source].domain & self.modes[jump.target].domain.substitute(jump.reset)
 
 
 def require_names(place: str, used: Iterable[str], allowed: Iterable[str]) -> None:
     known = dict.fromkeys(allowed)
     for name in used:
         if name not in known:
-            raise InputError(
-                f"{place}: {name!r} cannot be used here; the names are {', '.join(known) or 'none'}"
-            )
+            raise InputError(f"{place}: {name!r} cannot be used here; the names are {', '.join(known) or 'none'}")
