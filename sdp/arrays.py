@@ -1,0 +1,47 @@
+"""Array types, and the index arithmetic that several modules share."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+def offsets(counts: Ints) -> Ints:
+    """Where each of consecutive runs of these lengths begins, and where the last one ends."""
+    bounds = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=bounds[1:])
+    return bounds
+
+
+def run_starts(*keys: Ints) -> Ints:
+    """The positions at which any of the keys differs from its predecessor, position 0 included."""
+    changed = np.zeros(len(keys[0]), bool)
+    changed[:1] = True
+    for key in keys:
+        changed[1:] |= key[1:] != key[:-1]
+    return changed.nonzero()[0]
+
+
+def ranges(starts: Ints, lengths: Ints) -> Ints:
+    """The concatenation of range(start, start + length) over both arguments."""
+    bounds = offsets(lengths)
+    return np.arange(bounds[-1]) + np.repeat(starts - bounds[:-1], lengths)
+
+
+def ranks(order: Ints) -> Ints:
+    """The inverse of a permutation."""
+    inverse = np.empty(len(order), np.int64)
+    inverse[order] = np.arange(len(order))
+    return inverse
+
+
+def totals(index: Ints, values: Floats, length: int) -> Floats:
+    """The sum of the values at each index."""
+    return np.bincount(index, values, length).astype(np.float64, copy=False)
+
+
+def norm(vector: Floats) -> float:
+    """The Euclidean norm, without the overhead of `numpy.linalg.norm`."""
+    return float(vector.dot(vector)) ** 0.5

@@ -1,0 +1,210 @@
+"""A semidefinite program in standard form, and the checks on its data.
+
+    minimise   <C, X> + c'u                      maximise   b'y
+    subject to <A_j, X> + (B u)_j = b_j          subject to sum_j y_j A_j + S = C,  B'y = c
+               X psd, u free                                S psd
+
+All matrices are symmetric and block diagonal. A block of size n > 0 is an n x n matrix, and one of size
+-n is diagonal: n nonnegative numbers.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sdp.arrays import Flags, Floats, Ints, run_starts
+
+MAX_SIDE = 2**31 - 1
+"""The most rows that all blocks together may have: BLAS counts in 32 bits."""
+
+MAX_MAGNITUDE = 1e150
+"""Norms square the data, and larger numbers would overflow."""
+
+
+class ProblemError(ValueError):
+    """The data do not describe a semidefinite program. The message names the entry or line at fault."""
+
+
+class TooLargeError(ProblemError, MemoryError):
+    """The problem needs more memory than this process may use. The message has the estimate."""
+
+
+class Entries(NamedTuple):
+    """The nonzeros of A_0, A_1, ..., in lexicographic order, each once and with row <= column."""
+
+    constraint: Ints
+    block: Ints
+    row: Ints
+    column: Ints
+    value: Floats
+
+
+class FreeEntries(NamedTuple):
+    """The nonzeros of B, in lexicographic order, each once."""
+
+    constraint: Ints
+    variable: Ints
+    value: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """Checked data of an SDP. Build one with `from_entries`, `standard_form`, `lmi_form` or `read_sdpa`."""
+
+    blocks: tuple[int, ...]
+    b: Floats
+    A: Entries
+    C: Entries
+    """The objective, stored as if it were constraint 0."""
+    B: FreeEntries
+    c: Floats
+
+    @classmethod
+    def from_entries(
+        cls,
+        blocks: Sequence[int] | Ints,
+        b: ArrayLike,
+        *,
+        A: Sequence[ArrayLike] | None = None,
+        C: Sequence[ArrayLike] | None = None,
+        B: Sequence[ArrayLike] | None = None,
+        c: ArrayLike = (),
+    ) -> "Problem":
+        """Build a problem from coordinate arrays, with indices counted from 0.
+
+        `A` is (constraint, block, row, column, value) and `C` is (block, row, column, value). An entry sets
+        both (row, column) and (column, row), so off the diagonal it adds 2 * value * X[row, column] to the
+        inner product. Either triangle will do, and entries at the same place are summed.
+        `B` is (constraint, variable, value), and `c` has one cost for each free variable.
+        """
+        sizes = checked_sizes(blocks)
+        b, c = real_vector("b", b), real_vector("c", c)
+        *cost_indices, cost = _columns("C", C, Entries._fields[1:])
+        constraints = _entries("A", _columns("A", A, Entries._fields), sizes, len(b))
+        objective = _entries("C", [np.zeros(len(cost), np.int64), *cost_indices, cost], sizes, 1)
+        constraint, variable, value = _columns("B", B, FreeEntries._fields)
+        _check_range("B", "constraint", constraint, len(b))
+        _check_range("B", "variable", variable, len(c))
+        free = FreeEntries(*_merged([constraint, variable], value, (len(b), len(c))))
+        return cls(tuple(sizes.tolist()), b, constraints, objective, free, c)
+
+    def __repr__(self) -> str:
+        shown = ", ".join(map(str, self.blocks[:8]))
+        more = f" and {len(self.blocks) - 8} more" if len(self.blocks) > 8 else ""
+        return (
+            f"<Problem: {len(self.b)} constraints, blocks [{shown}{more}], {len(self.c)} free variables, "
+            f"{len(self.A.value) + len(self.B.value)} nonzeros>"
+        )
+
+
+def checked_sizes(blocks: Sequence[int] | Ints) -> Ints:
+    """Block sizes as an array of nonzero integers."""
+    sizes = _index_vector("blocks", blocks)
+    _refuse(sizes == 0, "blocks[{}] is 0; a size is n for a matrix or -n for a diagonal block")
+    side = np.abs(sizes.astype(float)).sum()
+    if side > MAX_SIDE:
+        raise TooLargeError(f"the blocks have {side:.3g} rows in all, and the limit is {MAX_SIDE}")
+    return sizes
+
+
+def real_array(name: str, data: ArrayLike) -> Floats:
+    """A copy of the data as floats, all finite."""
+    try:
+        if np.iscomplexobj(data):
+            raise TypeError("it is complex")
+        array = np.array(data, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ProblemError(f"{name} is not an array of real numbers: {error}") from None
+    fine = np.abs(array) <= MAX_MAGNITUDE
+    if not fine.all():
+        place = tuple(np.argwhere(~fine)[0])
+        raise ProblemError(f"{name}[{', '.join(map(str, place))}] {unusable(array[place])}")
+    return array
+
+
+def unusable(value: float) -> str:
+    """Why this number cannot be part of a problem."""
+    return f"is {value}; data must be finite and at most {MAX_MAGNITUDE:g} in magnitude"
+
+
+def real_vector(name: str, data: ArrayLike) -> Floats:
+    """A copy of the data as a vector of finite floats."""
+    vector = real_array(name, data)
+    if vector.ndim != 1:
+        raise ProblemError(f"{name} must be a vector, but has shape {vector.shape}")
+    return vector
+
+
+def _index_vector(name: str, data: ArrayLike) -> Ints:
+    if isinstance(data, np.ndarray) and data.ndim == 1 and data.dtype.kind == "i":
+        return data.astype(np.int64, copy=False)
+    vector = real_vector(name, data)
+    _refuse(vector != np.rint(vector), name + "[{}] is not an integer")
+    return vector.clip(-(2.0**62), 2.0**62).astype(np.int64)
+
+
+def _refuse(faulty: Flags, message: str) -> None:
+    if faulty.any():
+        raise ProblemError(message.format(faulty.argmax()))
+
+
+def _columns(name: str, data: Sequence[ArrayLike] | None, fields: tuple[str, ...]) -> list[np.ndarray]:
+    """Index vectors and a vector of values, all of one length."""
+    if data is None:
+        data = [np.zeros(0, np.int64)] * len(fields)
+    if len(data) != len(fields):
+        raise ProblemError(f"{name} must be {len(fields)} arrays ({', '.join(fields)}), not {len(data)}")
+    columns: list[np.ndarray] = [_index_vector(f"{name}.{f}", data[k]) for k, f in enumerate(fields[:-1])]
+    columns.append(real_vector(f"{name}.value", data[-1]))
+    lengths = [len(column) for column in columns]
+    if min(lengths) != max(lengths):
+        raise ProblemError(f"the arrays of {name} differ in length: {lengths}")
+    return columns
+
+
+def _check_range(name: str, field: str, index: Ints, count: int | Ints) -> None:
+    outside = (index < 0) | (index >= count)
+    if outside.any():
+        k = outside.argmax()
+        limit = np.broadcast_to(count, index.shape)[k]
+        raise ProblemError(f"entry {k} of {name} has {field} {index[k]}, which is not in range({limit})")
+
+
+def _entries(name: str, columns: list[np.ndarray], sizes: Ints, count: int) -> Entries:
+    constraint, block, row, column, value = columns
+    _check_range(name, "constraint", constraint, count)
+    _check_range(name, "block", block, len(sizes))
+    size = sizes[block]
+    side = np.abs(size)
+    _check_range(name, "row", row, side)
+    _check_range(name, "column", column, side)
+    _refuse((size < 0) & (row != column), f"entry {{}} of {name} is off the diagonal of a diagonal block")
+    widest = int(side.max(initial=1))
+    indices = [constraint, block, np.minimum(row, column), np.maximum(row, column)]
+    return Entries(*_merged(indices, value, (count, len(sizes), widest, widest)))
+
+
+def lexicographic_order(indices: Sequence[Ints], shape: Sequence[int]) -> Ints:
+    """The stable order of index tuples; through one key where that fits in 64 bits, which is faster."""
+    if math.prod(shape) >= 2**63:
+        return np.lexsort(indices[::-1])
+    key = indices[0]
+    for index, extent in zip(indices[1:], shape[1:], strict=True):
+        key = key * extent + index
+    return key.argsort(kind="stable")
+
+
+def _merged(indices: list[Ints], value: Floats, shape: tuple[int, ...]) -> list[np.ndarray]:
+    """The entries sorted, with repeats summed and zeros dropped."""
+    order = lexicographic_order(indices, shape)
+    indices = [index[order] for index in indices]
+    starts = run_starts(*indices)
+    value = np.add.reduceat(value[order], starts)
+    nonzero = value != 0
+    if len(starts) == len(order) and nonzero.all():
+        return [*indices, value]
+    return [*(index[starts[nonzero]] for index in indices), value[nonzero]]
