@@ -90,21 +90,25 @@ class Signs:
         self._positive: set[Polynomial] = set()
         self._nonnegative: set[Polynomial] = set()
         for relation in relations:
-            self._nonnegative.add(_direction(relation.polynomial))
-            if relation.sign == ">":
-                self._positive.add(_direction(relation.polynomial))
-            if relation.sign == "==":
-                self._nonnegative.add(_direction(-relation.polynomial))
+            self.add(relation)
+
+    def add(self, relation: Relation) -> None:
+        self._nonnegative.add(direction(relation.polynomial))
+        if relation.sign == ">":
+            self._positive.add(direction(relation.polynomial))
+        if relation.sign == "==":
+            self._nonnegative.add(direction(-relation.polynomial))
 
     def show(self, relation: Relation) -> bool:
         p = relation.polynomial
         if relation.sign == "==":
-            return _direction(p) in self._nonnegative and _direction(-p) in self._nonnegative
-        return _direction(p) in (self._positive if relation.sign == ">" else self._nonnegative)
+            return direction(p) in self._nonnegative and direction(-p) in self._nonnegative
+        return direction(p) in (self._positive if relation.sign == ">" else self._nonnegative)
 
 
 @lru_cache(maxsize=4096)
-def _direction(p: Polynomial) -> Polynomial:
+def direction(p: Polynomial) -> Polynomial:
+    """The same representative for all positive multiples of p."""
     return p / abs(p.terms[max(p.terms)]) if p else p
 
 
