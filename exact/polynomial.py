@@ -16,7 +16,7 @@ from typing import Any, TypeAlias
 from gmpy2 import mpq
 
 from exact.errors import InputError, LimitError
-from exact.limits import MAX_DEGREE, MAX_PRODUCT
+from exact.limits import MAX_DEGREE, MAX_PRODUCT, MAX_TERMS, metered, spend
 
 Rational: TypeAlias = Any  # gmpy2.mpq
 Monomial: TypeAlias = tuple[tuple[str, int], ...]
@@ -36,6 +36,11 @@ def rational(value: Any) -> Rational:
     if not math.isfinite(value):
         raise InputError(f"{value} is not a finite number")
     return mpq(Fraction(str(value)))
+
+
+def bits(number: Rational) -> int:
+    """The binary digits of the numerator or the denominator, whichever is longer."""
+    return int(max(number.numerator.bit_length(), number.denominator.bit_length()))
 
 
 def monomial_product(a: Monomial, b: Monomial) -> Monomial:
@@ -163,11 +168,15 @@ class Polynomial:
             raise LimitError(f"a product expands to more than the limit of {MAX_PRODUCT:,} terms")
         if self.degree + other.degree > MAX_DEGREE:
             raise LimitError(f"a product has a degree above the limit of {MAX_DEGREE}")
+        if metered():
+            spend(_size(self) * _size(other))
         terms: dict[Monomial, Rational] = {}
         for a, c in self.terms.items():
             for b, d in other.terms.items():
                 m = monomial_product(a, b)
                 terms[m] = terms.get(m, ZERO) + c * d
+            if len(terms) > MAX_TERMS:
+                raise LimitError(f"a product has more than the limit of {MAX_TERMS:,} terms")
         return Polynomial(terms)
 
     __radd__ = __add__
@@ -223,6 +232,11 @@ class Polynomial:
 
     def __repr__(self) -> str:
         return f"<Polynomial {self}>"
+
+
+def _size(p: Polynomial) -> int:
+    """The terms, with long monomials and long numbers counted several times, as they cost more to multiply."""
+    return sum([1 + len(m) // 8 + bits(c) // 1024 for m, c in p.terms.items()])
 
 
 def _operand(value: Any) -> Polynomial | None:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 from exact.errors import InputError, LimitError
-from exact.limits import MAX_PIECES
+from exact.limits import MAX_PIECES, MAX_RELATIONS, spend
 from exact.polynomial import Polynomial
 
 
@@ -50,12 +51,31 @@ class Set:
     pieces: tuple[Piece, ...]
 
     def __post_init__(self) -> None:
-        _limit(len(self.pieces))
+        _limit(len(self.pieces), sum(map(len, self.pieces)))
 
     @staticmethod
     def where(relations: Iterable[Relation]) -> Set:
         """The set on which all the relations hold."""
         return Set((tuple(relations),))
+
+    @staticmethod
+    def union(sets: Sequence[Set]) -> Set:
+        _limit(sum(len(each.pieces) for each in sets), 0)
+        return Set(tuple(piece for each in sets for piece in each.pieces))
+
+    @staticmethod
+    def intersection(sets: Sequence[Set]) -> Set:
+        """One piece for each choice of a piece from every set. The choice from the last set changes fastest."""
+        if not all(each.pieces for each in sets):
+            return NOWHERE
+        pieces, relations = 1, 0
+        for each in sets:
+            relations = relations * len(each.pieces) + pieces * sum(map(len, each.pieces))
+            pieces *= len(each.pieces)
+            _limit(pieces, relations)
+        spend((pieces * len(sets) + relations) // 8)
+        choices = itertools.product(*(each.pieces for each in sets))
+        return Set(tuple(tuple(itertools.chain.from_iterable(choice)) for choice in choices))
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -69,17 +89,15 @@ class Set:
         return Set(tuple(tuple(r.substitute(values) for r in piece) for piece in self.pieces))
 
     def __or__(self, other: Set) -> Set:
-        return Set(self.pieces + other.pieces)
+        return Set.union((self, other))
 
     def __and__(self, other: Set) -> Set:
-        _limit(len(self.pieces) * len(other.pieces))
-        return Set(tuple(a + b for a in self.pieces for b in other.pieces))
+        return Set.intersection((self, other))
 
     def __invert__(self) -> Set:
-        result = EVERYWHERE
-        for piece in self.pieces:
-            result &= Set(tuple((negation,) for relation in piece for negation in relation.negations()))
-        return result
+        spend(sum(len(relation.polynomial.terms) for piece in self.pieces for relation in piece))
+        failures = [Set(tuple((n,) for relation in piece for n in relation.negations())) for piece in self.pieces]
+        return Set.intersection(failures)
 
     def __str__(self) -> str:
         """Exact text, which the parser reads back to the same pieces in the same order.
@@ -89,9 +107,11 @@ class Set:
         return " or ".join(" and ".join(map(str, piece)) or "0 == 0" for piece in self.pieces) or "0 != 0"
 
 
-def _limit(pieces: int) -> None:
+def _limit(pieces: int, relations: int) -> None:
     if pieces > MAX_PIECES:
         raise LimitError(f"a set has more than the limit of {MAX_PIECES} pieces as a union of conjunctions")
+    if relations > MAX_RELATIONS:
+        raise LimitError(f"the pieces of a set hold more than the limit of {MAX_RELATIONS:,} relations")
 
 
 EVERYWHERE = Set(((),))

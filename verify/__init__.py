@@ -1,1 +1,46 @@
-"""Safety proofs for polynomial ODEs and hybrid automata."""
+"""Safety proofs for polynomial ODEs and hybrid automata.
+
+>>> import verify
+>>> system = verify.ode("x", ["-x"], init="x^2 <= 1", unsafe="x >= 2")
+>>> verify.prove(system, timeout=30).verdict == "safe"
+True
+
+Each name is imported when it is first used, so that checking a certificate never loads the search or the solver.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from exact.errors import InputError as InputError
+    from verify.reading.systems import hybrid as hybrid
+    from verify.reading.systems import load as load
+    from verify.reading.systems import loads as loads
+    from verify.reading.systems import ode as ode
+    from verify.result import Result as Result
+    from verify.trusted.system import System as System
+    from verify.verdict import Verdict as Verdict
+
+_HOMES = {
+    "InputError": "exact.errors",
+    "Result": "verify.result",
+    "System": "verify.trusted.system",
+    "Verdict": "verify.verdict",
+    "hybrid": "verify.reading.systems",
+    "load": "verify.reading.systems",
+    "loads": "verify.reading.systems",
+    "ode": "verify.reading.systems",
+    "prove": "verify.search",
+}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'verify' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,138 @@
+"""The words of an expression: numbers, names and signs, however they were typed or pasted."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from gmpy2 import mpq, mpz
+
+from exact.errors import InputError, LimitError
+from exact.limits import MAX_DIGITS, spend
+from exact.polynomial import Rational
+
+RECASTING = 'only polynomials are allowed; see "Recasting" in docs/models.md'
+KEYWORDS = ("and", "or", "not")
+
+_SPELLINGS = {
+    "+": "+ ＋",
+    "-": "- − – — ‐ ‑ ‒ －",
+    "*": "* × · ⋅ ∗ ∙ • ＊",
+    "/": "/ ÷ ∕ ⁄",
+    "^": "^ ** ˆ",
+    "<": "< ＜",
+    ">": "> ＞",
+    "<=": "<= ≤ ⩽ ≦",
+    ">=": ">= ≥ ⩾ ≧",
+    "==": "== = ＝",
+    "!=": "!= ≠ <> ~=",
+    "and": "&& & ∧",
+    "or": "|| | ∨",
+    "not": "! ~ ¬",
+    "->": "-> →",
+    "<->": "<-> ↔",
+    ",": ",",
+    "(": "( （",
+    ")": ") ）",
+    **{bracket: bracket for bracket in "[]{}"},
+}
+_SIGNS = {spelling: sign for sign, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_LOWER = str.maketrans(_RAISED + "⁻⁺−–", "0123456789-+--")
+_FRACTIONS = "¼½¾⅐-⅞"
+_NAME = rf"[^\W\d{_RAISED}{_FRACTIONS}ˆ](?:[^\W{_RAISED}{_FRACTIONS}ˆ]|[\u0300-\u036f])*"
+_TOKEN = re.compile(
+    r"[\s\u200b-\u200d\u2060\ufeff]*+(?:"
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–]?[0-9]+)?)"
+    rf"|(?P<name>{_NAME})|(?P<raised>[⁻⁺]?[{_RAISED}]+)|(?P<fraction>[{_FRACTIONS}])"
+    rf"|(?P<sign>{'|'.join(map(re.escape, sorted(_SIGNS, key=len, reverse=True)))})|(?P<other>.)|$)",
+    re.DOTALL,
+)
+_ADVICE = {
+    "'": "write only the right-hand side of a differential equation",
+    "√": RECASTING,
+    "∞": "leave out a bound that is infinite",
+    "∈": "write an interval as 0 <= x <= 1",
+    "\\": "LaTeX commands are not read",
+    "%": RECASTING,
+}
+
+
+class Token(NamedTuple):
+    kind: str
+    """`number`, `name`, `group`, `end`, or the usual spelling of a sign."""
+    text: str
+    start: int
+    value: Any = None
+
+
+class Misread(Exception):
+    """A fault at an offset into the text. The parser turns it into an InputError that names the column."""
+
+    def __init__(self, offset: int, cause: str, kind: type[InputError] = InputError) -> None:
+        super().__init__(cause)
+        self.offset, self.kind = offset, kind
+
+
+def tokens(text: str) -> Iterator[Token]:
+    """The tokens of the text, the last of which is `end`. A raised number comes as `^` and a number."""
+    for match in _TOKEN.finditer(text):
+        if (kind := match.lastgroup) is None:
+            break
+        word, start = match[kind], match.start(kind)
+        try:
+            if kind == "sign":
+                _refuse_decimal_comma(text, start)
+                yield Token(_SIGNS[word], word, start)
+            elif kind == "name":
+                yield Token(word, word, start) if word in KEYWORDS else Token(kind, normal_name(word), start)
+            elif kind == "number":
+                yield Token(kind, word, start, _decimal(word.translate(_LOWER)))
+            elif kind == "raised":
+                yield Token("^", word, start)
+                yield Token("number", word, start, _decimal(word.translate(_LOWER)))
+            elif kind == "fraction":
+                yield Token("number", word, start, mpq(unicodedata.normalize("NFKC", word).replace("⁄", "/")))
+            else:
+                raise InputError(f"{word!r} cannot be read" + (f"; {_ADVICE[word]}" if word in _ADVICE else ""))
+        except InputError as error:
+            raise Misread(start, str(error), type(error)) from None
+    yield Token("end", "", len(text.rstrip()))
+
+
+def normal_name(name: str) -> str:
+    """A name in its one spelling (Unicode NFKC: x₁ is x1), or an InputError if expressions could not use it."""
+    if name.isascii():
+        normal, readable = name, name.isidentifier()
+    else:
+        normal = unicodedata.normalize("NFKC", name)
+        raised = any(unicodedata.decomposition(letter).startswith("<super>") for letter in name)
+        readable = not raised and normal.isidentifier() and re.fullmatch(_NAME, normal) is not None
+    if not readable:
+        raise InputError(f"{quoted(name)} is not a name: use letters, digits and _, and start with a letter")
+    if normal in KEYWORDS:
+        raise InputError(f"{normal!r} joins relations, so it cannot be a name")
+    return normal
+
+
+def quoted(text: str, width: int = 40) -> str:
+    """Text for a message: cut short, in quotes, with control characters escaped."""
+    return repr(text if len(text) <= width else text[: width - 3] + "...")
+
+
+def _refuse_decimal_comma(text: str, at: int) -> None:
+    if text[at] == "," and text[at - 1 : at].isdigit() and text[at + 1 : at + 2].isdigit():
+        raise InputError("a comma between digits is ambiguous: write a decimal comma as a point, and 1,000 as 1000")
+
+
+def _decimal(word: str) -> Rational:
+    mantissa, _, exponent = word.lower().partition("e")
+    whole, _, fraction = mantissa.partition(".")
+    shift = mpz(exponent or 0) - len(fraction) if len(word) <= 2 * MAX_DIGITS else mpz(2 * MAX_DIGITS)
+    digits = max(len(whole + fraction) + max(shift, 0), -shift)
+    if digits > MAX_DIGITS:
+        raise LimitError(f"the number {quoted(word)} has more than the limit of {MAX_DIGITS:,} digits")
+    spend(int(digits) // 100)
+    return mpz(whole + fraction, 10) * mpq(10) ** shift

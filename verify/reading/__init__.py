@@ -1,0 +1,1 @@
+"""Systems from files and from Python values."""
