@@ -19,6 +19,9 @@ MAX_MODEL_BYTES = 8 * 2**20
 MAX_CERTIFICATE_BYTES = 64 * 2**20
 """A certificate file."""
 
+MAX_JSON_VALUES = 4_000_000
+"""The strings, lists and objects in a certificate file."""
+
 MAX_NESTING = 1000
 """Parentheses inside parentheses."""
 
@@ -54,6 +57,9 @@ MAX_GRAM_SIDE = 2000
 
 READING_STEPS = 2_000_000
 """The work of expanding one expression or model. A step is about one product of two small terms."""
+
+LOADING_STEPS = 6_000_000
+"""The work of reading the polynomials of a certificate: a step for each factor of each term, and one more."""
 
 CHECKING_STEPS = 200_000_000
 """The work of checking one certificate, apart from CAD."""

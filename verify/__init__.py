@@ -13,6 +13,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from exact.errors import InputError as InputError
+    from verify.certificates import CheckResult as CheckResult
+    from verify.certificates import check as check
+    from verify.certificates import load_certificate as load_certificate
+    from verify.certificates import save_certificate as save_certificate
     from verify.reading.systems import hybrid as hybrid
     from verify.reading.systems import load as load
     from verify.reading.systems import loads as loads
@@ -22,15 +26,19 @@ if TYPE_CHECKING:
     from verify.verdict import Verdict as Verdict
 
 _HOMES = {
+    "CheckResult": "verify.certificates",
     "InputError": "exact.errors",
     "Result": "verify.result",
     "System": "verify.trusted.system",
     "Verdict": "verify.verdict",
+    "check": "verify.certificates",
     "hybrid": "verify.reading.systems",
     "load": "verify.reading.systems",
+    "load_certificate": "verify.certificates",
     "loads": "verify.reading.systems",
     "ode": "verify.reading.systems",
     "prove": "verify.search",
+    "save_certificate": "verify.certificates",
 }
 
 __all__ = sorted(_HOMES)

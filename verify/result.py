@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from exact.polynomial import Polynomial
+from verify.display import Readable, invariant_lines, sentence
 from verify.trusted.safety import SafetyCertificate
 from verify.trusted.system import System
 from verify.verdict import Verdict
 
 
-@dataclass(frozen=True)
-class Result:
+@dataclass(frozen=True, repr=False)
+class Result(Readable):
     """A verdict on a system. `safe` and `unsafe` come with a certificate that the exact checker has accepted."""
 
     verdict: Verdict
@@ -34,7 +35,7 @@ class Result:
         """
         if not isinstance(self.certificate, SafetyCertificate):
             return {}
-        invariants = self.certificate.invariants
+        invariants = self.certificate.invariants or [{}]
         functions = [{m: [b.function for b in each.get(m, ())] for m in self.system.modes} for each in invariants]
         return {m: [f for f in functions[0][m] if all(f in each[m] for each in functions)] for m in self.system.modes}
 
@@ -45,3 +46,21 @@ class Result:
             return None
         invariants = self.certificate.invariants
         return max((b.function.degree for each in invariants for bs in each.values() for b in bs), default=0)
+
+    def as_json(self) -> dict[str, Any]:
+        """What `seawall prove --json` prints, but for the path of the certificate. Barriers are exact."""
+        record = {"verdict": self.verdict, "seconds": self.seconds, "reason": self.reason, "notes": list(self.notes)}
+        if isinstance(self.certificate, SafetyCertificate):
+            record["degree"] = self.degree
+            record["barriers"] = {mode: list(map(str, functions)) for mode, functions in self.barriers.items()}
+            record["invariants"] = [
+                {m: [{"function": str(b.function), "strict": b.strict} for b in bs] for m, bs in each.items()}
+                for each in self.certificate.invariants
+            ]
+        return record
+
+    def details(self) -> list[str]:
+        lines = [sentence(self.reason)] if self.reason else []
+        if isinstance(self.certificate, SafetyCertificate):
+            lines += invariant_lines(self.certificate)
+        return [*lines, *(line for note in self.notes for line in note.split("\n"))]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from exact.files import PathLike, read_text, within
@@ -10,6 +11,12 @@ from exact.limits import MAX_MODEL_BYTES
 from verify.reading.model import system_from_table
 from verify.reading.tables import parse_toml
 from verify.trusted.system import System
+
+MODEL_SUFFIXES = (".toml", ".kyx")
+
+
+def model_file(path: PathLike) -> Path:
+    return Path(path)
 
 
 def load(path: PathLike) -> System:

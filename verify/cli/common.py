@@ -1,0 +1,100 @@
+"""What the commands share: options, progress, output files and the way an answer is given."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from exact.errors import InputError
+from exact.files import PathLike
+from exact.kind import Certificate
+from verify.certificates import save_certificate
+from verify.display import printable
+
+EXIT_CODES = {
+    **dict.fromkeys(["safe", "valid", "nonnegative"], 0),
+    **dict.fromkeys(["unsafe", "invalid", "negative"], 1),
+    "unknown": 3,
+}
+
+
+def _seconds(context: click.Context, parameter: click.Parameter, value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise click.BadParameter(f"{value} is not a positive number of seconds.")
+    return value
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+timeout_option = click.option(
+    "--timeout", type=float, metavar="SECONDS", callback=_seconds, help="Give up after this long."
+)
+
+
+def answer(record: Mapping[str, Any], text: str, *, as_json: bool, code: int | None = None) -> None:
+    """Print the record or the text, and end the command: with `code`, or else that of the record's `verdict`."""
+    if as_json:
+        click.echo(json.dumps(record, allow_nan=False))
+    else:
+        click.echo("\n".join(map(printable, text.split("\n"))))
+    raise click.exceptions.Exit(EXIT_CODES[record["verdict"]] if code is None else code)
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[str], None]]:
+    """A function that shows a line of progress on a terminal, beside the time spent. In a pipe it does nothing."""
+    if not sys.stderr.isatty():
+        yield lambda line: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    console = Console(stderr=True, emoji=False)
+    with Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as display:
+        task = display.add_task(printable(label), total=None)
+        yield lambda line: display.update(task, description=printable(line)[: max(console.width - 12, 20)])
+
+
+def require_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse, before any work is done, an output file that is an input or cannot be written."""
+    if any(_same_file(path, each) for each in inputs):
+        raise InputError(f"{path}: this is an input, and will not be overwritten")
+    if os.path.isdir(path) or not os.path.basename(path):
+        raise InputError(f"{os.fspath(path)!r} is not the name of a file")
+    folder = os.path.dirname(os.path.realpath(path))
+    if os.path.exists(path) and not os.path.isfile(path):  # a device or a pipe
+        return
+    if not os.path.isdir(folder):
+        raise InputError(f"{path}: there is no such folder")
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"{path}: the folder cannot be written to")
+
+
+def store(
+    certificate: Certificate | None, path: PathLike | None, inputs: Iterable[PathLike] = ()
+) -> tuple[str | None, str]:
+    """Save a certificate if there is one and a path. Return where it went, and a line to add to the text.
+
+    A failure is reported and does not lose the verdict.
+    """
+    if certificate is None or path is None:
+        return None, ""
+    try:
+        require_output(path, inputs)
+        save_certificate(certificate, path)
+    except (OSError, InputError) as error:
+        cause = f"{path}: {error.strerror}" if isinstance(error, OSError) else str(error)
+        click.echo(printable(f"seawall: the certificate was not written: {cause}"), err=True)
+        return None, "\nThe certificate could not be written; name another place with -o."
+    return os.fspath(path), f"\nCertificate: {printable(os.fspath(path))}"
+
+
+def _same_file(a: PathLike, b: PathLike) -> bool:
+    return os.path.exists(a) and os.path.exists(b) and os.path.samefile(a, b)

@@ -1,0 +1,53 @@
+"""`seawall prove`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+import verify
+from exact.files import within
+from exact.parser import parse_polynomial
+from verify.cli.common import answer, json_option, progress, require_output, store, timeout_option
+from verify.reading.systems import model_file
+
+CONDITIONS = ("auto", "convex", "exponential", "general", "combined")
+
+
+@click.command("prove")
+@click.argument("models", metavar="MODEL...", nargs=-1, required=True)
+@click.option("-o", "--output", metavar="CERT", help="Where to write the certificate.  [default: MODEL.cert.json]")
+@click.option("--degree", type=int, metavar="D", help="The highest barrier degree allowed.")
+@click.option("--condition", type=click.Choice(CONDITIONS, case_sensitive=False), default="auto", help="Which method.")
+@click.option("--alpha", metavar="NUMBER", help="The coefficient of t in psi: the rate of the exponential condition.")
+@click.option("--beta", metavar="NUMBER", help="The coefficient of t^2 in psi.")
+@click.option("--psi", metavar="EXPR", help="The polynomial in t of the general condition.")
+@click.option("--jobs", type=click.IntRange(min=1), metavar="N", help="Worker processes that race on one model.")
+@timeout_option
+@json_option
+def command(models: tuple[str, ...], output: str | None, as_json: bool, **options: Any) -> None:
+    """Decide whether a system can reach its unsafe set.
+
+    The verdict is safe (exit code 0), unsafe (1) or unknown (3). Whatever the options leave out is searched for.
+
+    \b
+    Examples:
+      seawall prove examples/example1.toml
+      seawall prove examples/example3.toml --condition exponential --degree 8 -o proof.json
+    """
+    for key in ("alpha", "beta"):
+        if options[key] is not None:
+            with within(f"--{key}"):
+                options[key] = parse_polynomial(options[key], names=()).constant_term
+    answer(*_prove_one(models[0], output, options), as_json=as_json)
+
+
+def _prove_one(model: str, output: str | None, options: dict[str, Any]) -> tuple[dict[str, Any], str]:
+    system, file = verify.load(model), model_file(model)
+    if output is not None:
+        require_output(output, [file])
+    with progress("searching") as show:
+        result = verify.prove(system, progress=show, **options)
+    path, line = store(result.certificate, output or f"{file.stem}.cert.json", [file])
+    return result.as_json() | {"certificate": path}, f"{result}{line}"
