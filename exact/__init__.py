@@ -1,6 +1,7 @@
 """Exact arithmetic: rational polynomials, semialgebraic sets, and proofs about them that can be checked."""
 
 from exact.convert import as_polynomial, as_set, to_sympy
+from exact.decision import decide_nonnegative
 from exact.errors import InputError, LimitError, ProofError
 from exact.nonnegativity import NegativityCertificate, NonnegativityCertificate
 from exact.parser import parse_polynomial, parse_set
@@ -19,6 +20,7 @@ __all__ = [
     "Set",
     "as_polynomial",
     "as_set",
+    "decide_nonnegative",
     "is_psd",
     "parse_polynomial",
     "parse_set",

@@ -81,10 +81,12 @@ class Child:
 
     def _spawn(self, channel: Any, jobs: int, memory: int) -> int:
         handle = channel.fileno()
+        apart: dict[str, Any]
+        inherit: dict[str, Any]
         if sys.platform == "win32":
             os.set_handle_inheritable(handle, True)
-            apart: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
-            inherit: dict[str, Any] = {"startupinfo": subprocess.STARTUPINFO(lpAttributeList={"handle_list": [handle]})}
+            apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+            inherit = {"startupinfo": subprocess.STARTUPINFO(lpAttributeList={"handle_list": [handle]})}
         else:
             apart, inherit = {"process_group": 0}, {"pass_fds": [handle]}
         command = [sys.executable, "-c", _WORKER, *map(str, (handle, jobs, memory, *sys.path))]
