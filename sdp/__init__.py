@@ -1,8 +1,21 @@
-"""A primal-dual interior-point solver for semidefinite programs."""
+"""A primal-dual interior-point solver for semidefinite programs. See docs/sdp.md.
 
+Numba is imported only when `solve` or `warm_up` is first looked up.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sdp.accuracy import dimacs_errors
+from sdp.kernels.cache import is_warm
+from sdp.matrices import lmi_form, standard_form
 from sdp.problem import Problem, ProblemError, TooLargeError
+from sdp.sdpa import read_sdpa
 from sdp.settings import Method, Settings
 from sdp.solution import Errors, Iteration, Solution, Status
+
+if TYPE_CHECKING:
+    from sdp.solver import solve, warm_up
 
 __all__ = [
     "Errors",
@@ -14,4 +27,21 @@ __all__ = [
     "Solution",
     "Status",
     "TooLargeError",
+    "dimacs_errors",
+    "is_warm",
+    "lmi_form",
+    "read_sdpa",
+    "solve",
+    "standard_form",
+    "warm_up",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("solve", "warm_up"):
+        return getattr(import_module("sdp.solver"), name)
+    raise AttributeError(f"module 'sdp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -47,9 +47,7 @@ class Settings:
             self._require(name, isinstance(value, Real) and 0 < float(value) < 1, "between 0 and 1")
         self._require("max_iterations", _at_least(self.max_iterations, Integral, 0), "an integer >= 0")
         self._require("time_limit", self.time_limit is None or _at_least(self.time_limit, Real, 0), ">= 0")
-        self._require(
-            "threads", self.threads is None or _at_least(self.threads, Integral, 1), "an integer >= 1"
-        )
+        self._require("threads", self.threads is None or _at_least(self.threads, Integral, 1), "an integer >= 1")
         self._require("callback", self.callback is None or callable(self.callback), "callable")
 
     def _require(self, name: str, holds: bool, what: str) -> None:

@@ -1,0 +1,196 @@
+"""Assembly of the Schur complement M_ij = <A_i, X A_j Z>, with Z = S^-1.
+
+A *piece* is the part of one constraint in one block. Each piece is written as a short sum of outer products,
+A_j = sum_t p_t q_t', so that X A_j Z = sum_t u_t v_t' with u_t = X p_t and v_t = Z q_t. There are three ways,
+and the one with the fewest terms is taken:
+
+    by rows     p_t is a unit vector and q_t that row of A_j: one term for each nonzero row
+    by stars    A_j = sum_r (e_r a_r' + a_r e_r'): two terms for each row r in a set that covers all entries
+    rank one    A_j = a a' / a_r, where a is its first nonzero row, row r
+
+Column j of M then needs X A_j Z at the entries of all later pieces. Where those are many, one dgemm forms
+the whole product; otherwise each entry is summed from the terms.
+"""
+
+from typing import NamedTuple
+
+from sdp.arrays import Floats, Ints
+from sdp.kernels.blas import PLAIN, TRANSPOSED, axpy, clear, copy, dgemm
+from sdp.kernels.blocks import Blocks
+from sdp.kernels.jit import Pointer, at, helper, kernel
+from sdp.kernels.ldl import Supernodes
+from sdp.kernels.sparse import Rows
+
+BY_ROWS, BY_STARS, RANK_ONE = 0, 1, 2
+
+RANK_ONE_ERROR = 1e-15
+"""A piece counts as rank one if its entries are those of an outer product to rounding error."""
+
+LONG_PIECE = 12
+"""From this mean length on, summing piece by piece beats adding each entry to its constraint."""
+
+
+class Pieces(NamedTuple):
+    """The entries of A, sorted by block and then by `owner`, the constraint's place in the Newton matrix.
+
+    Piece p has the entries from `first[p]` on, and the pieces of block k end before `end[k]`. `weight` is the
+    value, halved on the diagonal, so that A_j = sum weight (e_row e_column' + e_column e_row').
+    Those of place j are listed in `of_place`, from `place_first[j]` on.
+    """
+
+    row: Ints
+    column: Ints
+    weight: Floats
+    owner: Ints
+    first: Ints
+    block: Ints
+    form: Ints
+    end: Ints
+    of_place: Ints
+    place_first: Ints
+
+
+@helper
+def _is_rank_one(rows: int, entries: int, row: Pointer, column: Pointer, weight: Pointer) -> bool:
+    if entries != rows * (rows + 1) // 2:
+        return False
+    e, corner = rows, 2.0 * weight[0]
+    for i in range(1, rows):
+        for j in range(i, rows):
+            product = weight[i] * weight[j]
+            if abs(weight[e] * (2.0 if i == j else 1.0) * corner - product) > RANK_ONE_ERROR * abs(product):
+                return False
+            e += 1
+    return True
+
+
+@kernel
+def choose_forms(pieces: Pieces, degree: Ints, is_centre: Ints) -> None:
+    """Set `form`. For stars, turn each entry so that its row is the centre. The counters start and end at 0."""
+    for p in range(len(pieces.block)):
+        first, entries = pieces.first[p], pieces.first[p + 1] - pieces.first[p]
+        row, column = at(pieces.row, first), at(pieces.column, first)
+        rows = centres = 0
+        for e in range(entries):
+            rows += degree[row[e]] == 0
+            degree[row[e]] += 1
+            rows += degree[column[e]] == 0
+            degree[column[e]] += 1
+        if _is_rank_one(rows, entries, row, column, at(pieces.weight, first)):
+            pieces.form[p] = RANK_ONE
+        else:
+            for e in range(entries):
+                if degree[column[e]] > degree[row[e]]:
+                    row[e], column[e] = column[e], row[e]
+                centres += 1 - is_centre[row[e]]
+                is_centre[row[e]] = 1
+            pieces.form[p] = BY_STARS if 2 * centres < rows else BY_ROWS
+        for e in range(entries):
+            degree[row[e]] = degree[column[e]] = is_centre[row[e]] = 0
+
+
+@helper
+def _terms(
+    form: int, n: int, entries: int, row: Pointer, column: Pointer, weight: Pointer,
+    x: Pointer, z: Pointer, u: Pointer, v: Pointer, term_of: Pointer,
+) -> int:  # fmt: skip
+    """Fill the rows of u and v so that X A_j Z = u'v, and count them. `term_of` starts and ends at -1."""
+    if form == RANK_ONE:
+        clear(n, u)
+        clear(n, v)
+        for e in range(entries):
+            if row[e] != row[0]:
+                break
+            value = weight[e] if e else 2.0 * weight[0]
+            axpy(n, value, at(x, column[e] * n), u)
+            axpy(n, 0.5 * value / weight[0], at(z, column[e] * n), v)
+        return 1
+    count = 0
+    for half in range(2 * entries):
+        e, mirrored = half >> 1, half & 1
+        r, c = (column[e], row[e]) if mirrored and form == BY_ROWS else (row[e], column[e])
+        swapped = mirrored and form == BY_STARS
+        key = 2 * r + (1 if swapped else 0)
+        single, singles, summed, sums = (z, v, x, u) if swapped else (x, u, z, v)
+        if term_of[key] < 0:
+            term_of[key] = count
+            copy(n, at(single, r * n), at(singles, count * n))
+            clear(n, at(sums, count * n))
+            count += 1
+        axpy(n, weight[e], at(summed, c * n), at(sums, term_of[key] * n))
+    for e in range(entries):
+        term_of[2 * row[e]] = term_of[2 * row[e] + 1] = term_of[2 * column[e]] = -1
+    return count
+
+
+@helper
+def _add_from_terms(
+    pieces: Pieces, first: int, end: int, n: int, terms: int, u: Pointer, v: Pointer, out: Pointer
+) -> None:
+    row, column, weight, owner = at(pieces.row, 0), at(pieces.column, 0), at(pieces.weight, 0), at(pieces.owner, 0)
+    if terms & 1:
+        a, b = at(u, (terms - 1) * n), at(v, (terms - 1) * n)
+        for e in range(first, end):
+            r, c = row[e], column[e]
+            out[owner[e]] += weight[e] * (a[r] * b[c] + a[c] * b[r])
+    for t in range(0, terms - 1, 2):
+        a, b, f, g = at(u, t * n), at(v, t * n), at(u, t * n + n), at(v, t * n + n)
+        for e in range(first, end):
+            r, c = row[e], column[e]
+            out[owner[e]] += weight[e] * (a[r] * b[c] + a[c] * b[r] + f[r] * g[c] + f[c] * g[r])
+
+
+@helper
+def _add_from_product(pieces: Pieces, piece: int, end: int, n: int, product: Pointer, out: Pointer) -> None:
+    row, column, weight, owner = at(pieces.row, 0), at(pieces.column, 0), at(pieces.weight, 0), at(pieces.owner, 0)
+    first = at(pieces.first, 0)
+    if first[end] - first[piece] < LONG_PIECE * (end - piece):
+        for e in range(first[piece], first[end]):
+            out[owner[e]] += weight[e] * (product[row[e] * n + column[e]] + product[column[e] * n + row[e]])
+        return
+    for p in range(piece, end):
+        total = 0.0
+        for e in range(first[p], first[p + 1]):
+            total += weight[e] * (product[row[e] * n + column[e]] + product[column[e] * n + row[e]])
+        out[owner[first[p]]] += total
+
+
+@kernel
+def assemble(
+    blocks: Blocks, pieces: Pieces, constant: Rows, nodes: Supernodes, X: Floats, Z: Floats,
+    values: Floats, diagonal: Floats, thread: int, threads: int, total: Floats, scratch: Floats, term_of: Ints,
+) -> None:  # fmt: skip
+    """Write this thread's share of the columns of M + `constant` into the panels, and their diagonal.
+
+    `total` collects one column at a time; it starts and ends at 0.
+    """
+    out = at(total, 0)
+    for j in range(thread, len(nodes.owner), threads):
+        for index in range(pieces.place_first[j], pieces.place_first[j + 1]):
+            p = pieces.of_place[index]
+            k = pieces.block[p]
+            n, x, z = blocks.side[k], at(X, blocks.start[k]), at(Z, blocks.start[k])
+            first, end = pieces.first[p], pieces.first[pieces.end[k]]
+            u, v, product = at(scratch, 0), at(scratch, n * n), at(scratch, 2 * n * n)
+            row, column, weight = at(pieces.row, first), at(pieces.column, first), at(pieces.weight, first)
+            if n == 1:
+                owner, factor = at(pieces.owner, first), 4.0 * x[0] * z[0] * weight[0]
+                for e in range(end - first):
+                    out[owner[e]] += factor * weight[e]
+                continue
+            entries = pieces.first[p + 1] - first
+            terms = _terms(pieces.form[p], n, entries, row, column, weight, x, z, u, v, at(term_of, 0))
+            if (end - first) * (terms - 0.7) > n * n * (terms + 4) / 24 + 100:
+                dgemm(PLAIN, TRANSPOSED, n, n, terms, 1.0, v, n, u, n, 0.0, product, n)
+                _add_from_product(pieces, p, pieces.end[k], n, product, out)
+            else:
+                _add_from_terms(pieces, first, end, n, terms, u, v, out)
+        for e in range(constant.first[j], constant.first[j + 1]):
+            total[constant.column[e]] = constant.value[e]
+        diagonal[j] = out[j]
+        k = nodes.owner[j]
+        height, local = nodes.first[k + 1] - nodes.first[k], j - nodes.column[k]
+        rows, target = at(nodes.rows, nodes.first[k]), at(values, nodes.start[k] + local * height)
+        for i in range(local, height):
+            target[i] = out[rows[i]]
+            out[rows[i]] = 0.0

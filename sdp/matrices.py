@@ -1,0 +1,139 @@
+"""Stating a problem by its matrices, dense or scipy.sparse."""
+
+import sys
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sdp.arrays import Floats, Ints, run_starts
+from sdp.problem import MAX_MAGNITUDE, Problem, ProblemError, real_array, real_vector, unusable
+
+ASYMMETRY = 1e-12
+"""Mirror entries may differ by this share of the largest entry, as those of a computed product do."""
+
+BlockMatrix = Any
+"""One block, or a list of blocks. A block is a square array or scipy.sparse matrix, a 1-D array for a
+diagonal block, or None for zeros. Nested lists of plain numbers are one block."""
+
+
+class _Nonzeros(NamedTuple):
+    shape: tuple[int, ...]
+    row: Ints
+    column: Ints
+    value: Floats
+
+
+def standard_form(
+    C: BlockMatrix, A: Sequence[BlockMatrix], b: ArrayLike, *, B: Any = None, c: ArrayLike | None = None
+) -> Problem:
+    """Minimise <C, X> + c'u subject to <A[j], X> + (B u)[j] = b[j] and X psd, with u free.
+
+    A matrix is one block, or a list of blocks: square arrays, scipy.sparse matrices, 1-D arrays for diagonal
+    blocks, or None for zeros.
+    """
+    b = real_vector("b", b)
+    if len(A) != len(b):
+        raise ProblemError(f"A has {len(A)} matrices, but b has {len(b)} entries")
+    coupling = _nonzeros("B", np.zeros((len(b), 0)) if B is None else B)
+    if len(coupling.shape) != 2 or coupling.shape[0] != len(b):
+        raise ProblemError(f"B has shape {coupling.shape}, but needs one row for each of {len(b)} constraints")
+    c = np.zeros(coupling.shape[1]) if c is None else real_vector("c", c)
+    if len(c) != coupling.shape[1]:
+        raise ProblemError(f"B has {coupling.shape[1]} columns, but c has {len(c)} entries")
+    sizes, cost, entries = _coordinates(("C", C), "A", A)
+    return Problem.from_entries(sizes, b, A=entries, C=cost, B=coupling[1:], c=c)
+
+
+def lmi_form(
+    c: ArrayLike, F0: BlockMatrix, F: Sequence[BlockMatrix], *, E: Any = None, e: ArrayLike | None = None
+) -> Problem:
+    """Minimise c'y subject to F0 + sum y[j] F[j] psd, and E y = e.
+
+    This is the *dual* of the problem returned. The minimiser is `solution.y`, the minimum is
+    `-solution.dual_objective`, and an infeasible LMI has the status `dual_infeasible`.
+    """
+    c = real_vector("c", c)
+    if len(F) != len(c):
+        raise ProblemError(f"F has {len(F)} matrices, but c has {len(c)} entries")
+    equations = _nonzeros("E", np.zeros((0, len(c))) if E is None else E)
+    e = real_vector("e", () if e is None else e)
+    if equations.shape != (len(e), len(c)):
+        raise ProblemError(f"E has shape {equations.shape}, but e and c make it {(len(e), len(c))}")
+    sizes, cost, (*indices, value) = _coordinates(("F0", F0), "F", F)
+    B = (equations.column, equations.row, equations.value)
+    return Problem.from_entries(sizes, -c, A=(*indices, -value), C=cost, B=B, c=e)
+
+
+def _is_sparse(data: Any) -> bool:
+    return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(data)
+
+
+def _named_blocks(name: str, matrix: BlockMatrix) -> list[tuple[str, Any]]:
+    def is_block(part: Any) -> bool:
+        if isinstance(part, list | tuple):
+            return len(part) > 0 and np.ndim(part[0]) > 0
+        return part is None or getattr(part, "ndim", 0) > 0
+
+    if isinstance(matrix, list | tuple) and any(map(is_block, matrix)):
+        return [(f"{name}[{k}]", block) for k, block in enumerate(matrix)]
+    return [] if matrix is None else [(name, matrix)]
+
+
+def _nonzeros(name: str, data: Any) -> _Nonzeros:
+    """The nonzeros of a matrix; those of a vector lie on the diagonal."""
+    if not _is_sparse(data):
+        array = np.atleast_1d(real_array(name, data))
+        index = array.nonzero()
+        return _Nonzeros(array.shape, index[0], index[-1], array[index])
+    matrix = data.tocoo(copy=True)
+    matrix.sum_duplicates()
+    row, column = (matrix.coords[k].astype(np.int64) for k in (0, -1))
+    for k in np.flatnonzero(~(np.abs(matrix.data) <= MAX_MAGNITUDE))[:1]:
+        raise ProblemError(f"{name}[{row[k]}, {column[k]}] {unusable(matrix.data[k])}")
+    return _Nonzeros(matrix.shape, row, column, real_vector(name, matrix.data))
+
+
+def _symmetric(name: str, data: Any) -> _Nonzeros:
+    """The nonzeros, halved off the diagonal, where `Problem.from_entries` will add up mirror images."""
+    block = _nonzeros(name, data)
+    shape, row, column, value = block
+    if len(shape) > 2 or shape[0] != shape[-1] or shape[0] == 0:
+        raise ProblemError(f"{name} has shape {shape}; a block is a square matrix, or a vector if diagonal")
+    key = np.minimum(row, column) * shape[0] + np.maximum(row, column)
+    order = key.argsort()
+    starts = run_starts(key[order])
+    skew = np.abs(np.add.reduceat((np.sign(column - row) * value)[order], starts))
+    if skew.max(initial=0.0) > ASYMMETRY * np.abs(value).max(initial=0.0):
+        i, j = divmod(key[order[starts[skew.argmax()]]], shape[0])
+        raise ProblemError(f"{name} is not symmetric: [{i}, {j}] and [{j}, {i}] differ by {skew.max():.3g}")
+    return block._replace(value=np.where(row == column, value, value / 2))
+
+
+def _coordinates(
+    objective: tuple[str, BlockMatrix], family: str, matrices: Sequence[BlockMatrix]
+) -> tuple[list[int], list[np.ndarray], list[np.ndarray]]:
+    """Block sizes, and the coordinate arrays of the objective and of the other matrices."""
+    named = [objective, *((f"{family}[{j}]", matrix) for j, matrix in enumerate(matrices))]
+    split = [_named_blocks(name, matrix) for name, matrix in named]
+    count = max(map(len, split))
+    first_seen: dict[int, tuple[str, tuple[int, ...]]] = {}
+    parts: list[tuple[np.ndarray, ...]] = [(np.zeros(0, np.int64),) * 5]
+    for j, blocks in enumerate(split):
+        if len(blocks) not in (0, count):
+            raise ProblemError(f"{named[j][0]} has {len(blocks)} block(s), but another matrix has {count}")
+        for k, (name, data) in enumerate(blocks):
+            if data is None:
+                continue
+            shape, row, column, value = _symmetric(name, data)
+            other, expected = first_seen.setdefault(k, (name, shape))
+            if shape != expected:
+                raise ProblemError(f"{name} has shape {shape}, but {other} has shape {expected}")
+            parts.append((np.full(len(row), j - 1), np.full(len(row), k), row, column, value))
+    for k in set(range(count)) - set(first_seen):
+        raise ProblemError(f"block {k} is None in every matrix, so its size is unknown")
+    sizes = [shape[0] if len(shape) == 2 else -shape[0] for _, shape in map(first_seen.__getitem__, range(count))]
+    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    cost = columns[0] < 0
+    return sizes, [column[cost] for column in columns[1:]], [column[~cost] for column in columns]

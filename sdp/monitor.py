@@ -1,0 +1,171 @@
+"""Watching the iterates: when to stop, and what to report."""
+
+import math
+from typing import NamedTuple
+
+from sdp.arrays import norm
+from sdp.iterate import Iterate
+from sdp.model import Model
+from sdp.problem import Problem
+from sdp.results import Point, Result, dual_infeasibility_ray, judged, primal_infeasibility_ray, recover
+from sdp.settings import Method, Settings
+from sdp.solution import Iteration, Status
+from sdp.trace import Clock, log
+
+CLEAR_RAY, VALID_RAY = 1e-10, 1e-8
+"""A ray with residual r, in scaled data, shows that any feasible point has norm at least 1 / r. The first
+value ends the solve at once; the second is accepted once nothing better can be had."""
+
+PROGRESS = 0.9
+"""An error has improved once it falls to this share of its value at the last improvement."""
+
+PATIENCE = {Method.PREDICTOR_CORRECTOR: 8, Method.CENTRAL_PATH: 50}
+"""Iterations in which nothing improves before the solve counts as stalled."""
+
+DIVERGED = 1e60
+"""A scaled mu or objective beyond this is about to overflow."""
+
+_RAYS = {Status.PRIMAL_INFEASIBLE: primal_infeasibility_ray, Status.DUAL_INFEASIBLE: dual_infeasibility_ray}
+_NO_FEASIBLE_POINT = {
+    Status.PRIMAL_INFEASIBLE: "no X meets the constraints, as the ray in y and S shows",
+    Status.DUAL_INFEASIBLE: "no y meets the dual constraints, as the ray in X shows",
+}
+
+
+class Outcome(NamedTuple):
+    status: Status
+    message: str
+    result: Result
+
+
+class Monitor:
+    """Keeps the trace, the best point and the best ray of each kind."""
+
+    def __init__(self, problem: Problem, model: Model, settings: Settings, clock: Clock) -> None:
+        self._problem, self._model, self._settings, self._clock = problem, model, settings, clock
+        self.trace: list[Iteration] = []
+        self._best: tuple[float, Point] | None = None
+        self._rays: dict[Status, tuple[float, Point]] = {}
+        self._marks = [math.inf] * 6
+        self._idle = 0
+
+    def presolve_ray(self) -> Outcome | None:
+        """The outcome if the linear equations alone are contradictory."""
+        model = self._model
+        for status, field, vector in (
+            (Status.PRIMAL_INFEASIBLE, "y", model.conflicting_rows),
+            (Status.DUAL_INFEASIBLE, "free", model.conflicting_costs),
+        ):
+            if vector is not None:
+                zero = recover(self._problem, model, Point.zero(model))
+                outcome = self._ray(status, zero._replace(**{field: vector}), VALID_RAY)
+                if outcome:
+                    return outcome
+        return None
+
+    def observe(self, point: Iterate, centrality: float | None) -> Outcome | None:
+        """Record an iterate, and return the outcome if the solve ends with it."""
+        settings = self._settings
+        record = self._record(point, centrality)
+        self.trace.append(record)
+        if settings.verbose:
+            log(record)
+        stop = settings.callback is not None and settings.callback(record)
+        if self._best is None or record.error < self._best[0]:
+            self._best = record.error, Point.of(point)
+        ray_errors = self._ray_errors(point)
+        if outcome := self._optimal(point, record) or self._clear_ray(point, ray_errors):
+            return outcome
+        if stop:
+            self._best = record.error, Point.of(point)
+            return self.give_up(Status.STOPPED, "the callback stopped the solve")
+        if not max(point.mu, abs(point.primal_objective), abs(point.dual_objective)) < DIVERGED:
+            return self.give_up(Status.STALLED, "the iterates diverge")
+        if not self._is_improving(record, ray_errors):
+            return self.give_up(Status.STALLED, "progress ended")
+        if record.number >= settings.max_iterations:
+            return self.give_up(Status.ITERATION_LIMIT, f"the limit of {record.number} iterations was reached")
+        if settings.time_limit is not None and self._clock.seconds >= settings.time_limit:
+            return self.give_up(Status.TIME_LIMIT, f"the time limit of {settings.time_limit:.3g} s was reached")
+        return None
+
+    def give_up(self, status: Status, reason: str) -> Outcome:
+        """The best that was seen."""
+        assert self._best is not None
+        tolerance = self._settings.tolerance
+        result = judged(self._problem, recover(self._problem, self._model, self._best[1]))
+        error = result.errors.worst if result.errors else math.inf
+        if error <= tolerance:
+            return self._solved(result)
+        if status == Status.STALLED and error <= tolerance**0.5:
+            status = Status.NEAR_OPTIMAL
+        elif status == Status.STALLED:
+            for kind, (_, point) in self._rays.items():
+                if outcome := self._ray(kind, recover(self._problem, self._model, point), math.inf):
+                    return outcome
+        return Outcome(status, f"{reason}; the largest error is {error:.1e}, against {tolerance:g}", result)
+
+    def _record(self, point: Iterate, centrality: float | None) -> Iteration:
+        model, scale = self._model, self._model.primal_scale * self._model.dual_scale
+        p, d, mu = scale * point.primal_objective, scale * point.dual_objective, scale * point.mu
+        size = 1.0 + abs(p) + abs(d)
+        return Iteration(
+            number=len(self.trace),
+            primal_objective=p,
+            dual_objective=d,
+            primal_residual=norm(model.primal_weight * point.primal_residual),
+            dual_residual=norm(model.dual_weight * point.dual_residual),
+            gap=(p - d) / size,
+            complementarity=mu * model.cone.order / size,
+            mu=mu,
+            primal_step=point.steps[0],
+            dual_step=point.steps[1],
+            centrality=centrality,
+            seconds=self._clock.seconds,
+            phases=self._clock.take_phases(),
+        )
+
+    def _optimal(self, point: Iterate, record: Iteration) -> Outcome | None:
+        if record.error > self._settings.tolerance:
+            return None
+        result = judged(self._problem, recover(self._problem, self._model, Point.of(point)))
+        return self._solved(result) if result.errors and result.errors.worst <= self._settings.tolerance else None
+
+    def _solved(self, result: Result) -> Outcome:
+        return Outcome(Status.OPTIMAL, f"all errors are at most {self._settings.tolerance:g}", result)
+
+    def _ray_errors(self, point: Iterate) -> tuple[float, float]:
+        """The residuals of (y, S) and of (X, u) as rays, in the order of `_RAYS`."""
+        model, gain, saving = self._model, point.dual_objective, -point.primal_objective
+        return (
+            norm(model.c - point.dual_residual) / gain if gain > 0 else math.inf,
+            norm(model.b - point.primal_residual) / saving if saving > 0 else math.inf,
+        )
+
+    def _clear_ray(self, point: Iterate, errors: tuple[float, float]) -> Outcome | None:
+        for status, error in zip(_RAYS, errors, strict=True):
+            if error <= self._rays.get(status, (VALID_RAY,))[0]:
+                self._rays[status] = error, Point.of(point)
+            if error <= CLEAR_RAY:
+                result = recover(self._problem, self._model, Point.of(point))
+                if outcome := self._ray(status, result, VALID_RAY):
+                    return outcome
+        return None
+
+    def _ray(self, status: Status, result: Result, allowed: float) -> Outcome | None:
+        ray, residual = _RAYS[status](self._problem, result)
+        message = f"{_NO_FEASIBLE_POINT[status]} (residual {residual:.1e})"
+        return Outcome(status, message, ray) if residual < allowed else None
+
+    def _is_improving(self, record: Iteration, ray_errors: tuple[float, float]) -> bool:
+        """Whether some measure that still matters has fallen lately."""
+        matters = 1e-3 * record.error
+        measures = [record.error, *ray_errors, record.primal_residual, record.dual_residual, record.mu]
+        relevant = [True, True, True, *(e > matters for e in (*measures[3:5], record.complementarity))]
+        self._idle += 1
+        for k, measure in enumerate(measures):
+            if measure < PROGRESS * self._marks[k]:
+                self._marks[k] = measure
+                if relevant[k]:
+                    self._idle = 0
+        return self._idle < PATIENCE[Method(self._settings.method)]

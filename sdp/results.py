@@ -1,0 +1,72 @@
+"""From a point of the model to a result in the caller's terms, judged on the caller's data."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sdp.accuracy import evaluate, interior_errors
+from sdp.arrays import Floats
+from sdp.iterate import Iterate
+from sdp.model import Model
+from sdp.problem import Problem
+from sdp.solution import Errors
+
+
+class Point(NamedTuple):
+    """What must be kept of an iterate to report it later."""
+
+    X: Floats
+    u: Floats
+    y: Floats
+    s: Floats
+
+    @classmethod
+    def of(cls, iterate: Iterate) -> "Point":
+        return cls(iterate.X, iterate.u, iterate.y, iterate.s)
+
+    @classmethod
+    def zero(cls, model: Model) -> "Point":
+        return cls(*map(np.zeros, (model.cone.length, model.cone.free, len(model.b), len(model.c))))
+
+
+class Result(NamedTuple):
+    """The fields of a `Solution` that describe its point or ray."""
+
+    X: list[Floats]
+    free: Floats
+    y: Floats
+    S: list[Floats]
+    primal_objective: float = math.nan
+    dual_objective: float = math.nan
+    errors: Errors | None = None
+
+
+def recover(problem: Problem, model: Model, point: Point) -> Result:
+    """Undo the presolve. Dropped constraints and variables get zeros."""
+    u, y = np.zeros(len(problem.c)), np.zeros(len(problem.b))
+    u[model.variables] = model.primal_scale * point.u / model.variable_scale
+    y[model.constraints] = model.dual_scale * point.y / model.row_scale
+    X, S = model.primal_scale * point.X, model.cone.expand(model.dual_scale * point.s)
+    return Result(model.splitting.unsplit(X), u, y, model.splitting.unsplit(S))
+
+
+def judged(problem: Problem, result: Result) -> Result:
+    """The result with its objectives and errors."""
+    return Result(*result[:4], *interior_errors(problem, *result[:4]))
+
+
+def primal_infeasibility_ray(problem: Problem, result: Result) -> tuple[Result, float]:
+    """y and S scaled to b'y = 1, and the norm of (A'y + S, B'y)."""
+    _, size, _, residual = evaluate(problem, *result[:4], ray=True)
+    X, S = [np.zeros_like(block) for block in result.X], [block / size for block in result.S]
+    ray = Result(X, np.zeros_like(result.free), result.y / size, S, primal_objective=math.inf)
+    return ray, residual / size if size > 0 else math.inf
+
+
+def dual_infeasibility_ray(problem: Problem, result: Result) -> tuple[Result, float]:
+    """X and u scaled to <C, X> + c'u = -1, and the norm of A(X) + B u."""
+    size, _, residual, _ = evaluate(problem, *result[:4], ray=True)
+    X, S = [block / -size for block in result.X], [np.zeros_like(block) for block in result.S]
+    ray = Result(X, result.free / -size, np.zeros_like(result.y), S, dual_objective=-math.inf)
+    return ray, residual / -size if size < 0 else math.inf

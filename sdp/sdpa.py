@@ -1,0 +1,168 @@
+"""Reading the SDPA sparse format.
+
+After comments, a file has the number of constraints, the number of blocks, the block sizes, the vector c,
+and then one line "matrix block row column value" for each entry of F_0, F_1, ..., counted from 1.
+It maps to the standard form by C = -F_0, A_j = F_j and b = c.
+"""
+
+import itertools
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from sdp.arrays import Flags, Floats, Ints
+from sdp.problem import MAX_MAGNITUDE, Problem, ProblemError, checked_sizes, lexicographic_order, unusable
+from sdp.text import read_text
+
+_COMMENT = ('"', "*", "#", "%", "\u201c", "\u201d")
+_PUNCTUATION = str.maketrans("{}()[],;", " " * 8)
+_NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?|nan|inf(?:inity)?)", re.ASCII | re.I)
+_LOOKS_NUMERIC = re.compile(r"[-+]?\.?\d|[-+]$")
+_REMARK = re.compile(r'(?:=|\s[*"#%!]).*')
+
+
+def read_sdpa(path: str | os.PathLike[str]) -> Problem:
+    """Read a file in SDPA sparse format, which may be compressed. A ProblemError names the line at fault."""
+    try:
+        return _parse(read_text(Path(path)).split("\n"))
+    except ProblemError as error:
+        raise type(error)(f"{os.fspath(path)}: {error}") from None
+
+
+def _parse(lines: list[str]) -> Problem:
+    content = _content(lines, 0)
+    (m,), _ = _header(content, 1, "the number of constraints", least=0)
+    (count,), _ = _header(content, 1, "the number of blocks", least=0)
+    sizes, line = _header(content, int(count), "the block sizes", least=-np.inf)
+    if 0 in sizes:
+        raise ProblemError(f"line {line}: block {sizes.index(0) + 1} has size 0")
+    b, _ = _header(content, int(m), "the vector c")
+    start = next(content, (len(lines) + 1, ""))[0] - 1
+    return _problem(checked_sizes(np.array(sizes)), np.array(b), _Table(lines, start))
+
+
+def _content(lines: list[str], start: int) -> Iterator[tuple[int, str]]:
+    """The lines that are neither blank nor comments, with their numbers."""
+    for number, line in enumerate(itertools.islice(lines, start, None), start + 1):
+        text = line.translate(_PUNCTUATION).strip()
+        if text and not text.startswith(_COMMENT):
+            yield number, text
+
+
+def _numbers(number: int, text: str, what: str) -> list[float]:
+    """The numbers that a line begins with; words after them are a remark."""
+    values = []
+    for word in _REMARK.sub("", text).split():
+        if not _NUMBER.fullmatch(word):
+            if values and not _LOOKS_NUMERIC.match(word):
+                break
+            raise ProblemError(f"line {number}: expected {what}, but {word[:40]!r} is not a number")
+        values.append(float(word.lower().replace("d", "e")))
+        if not abs(values[-1]) <= MAX_MAGNITUDE:
+            raise ProblemError(f"line {number}: a value {unusable(values[-1])}")
+    return values
+
+
+def _header(
+    content: Iterator[tuple[int, str]], count: int, what: str, *, least: float | None = None
+) -> tuple[list[float], int]:
+    """One item of the header, which may run over several lines, and its last line. With `least`, integers."""
+    values: list[float] = []
+    first = number = 0
+    while len(values) < count:
+        number, text = next(content, (0, ""))
+        if not number:
+            raise ProblemError(f"the file ends early: {what} needs {count} number(s), and has {len(values)}")
+        first = first or number
+        found = _numbers(number, text, what)
+        if len(values) + len(found) > count:
+            had = f"{len(values)} before line {number}, which has {len(found)}" if values else len(found)
+            hint = " (a decimal comma splits a number in two)" if least is None and not values else ""
+            raise ProblemError(f"line {first}: {what} needs {count} number(s), but has {had}{hint}")
+        for value in found:
+            if least is not None and (value < least or not value.is_integer()):
+                raise ProblemError(f"line {number}: {what} cannot be {value:g}")
+        values += found
+    return values, number
+
+
+class _Table:
+    """The entries of a file as rows of five numbers, each of which can be traced to its line."""
+
+    def __init__(self, lines: list[str], start: int) -> None:
+        self._lines, self._start = lines, start
+        plain = self._read_plain() if start < len(lines) else None
+        self.rows = self._read_carefully() if plain is None else plain
+
+    def _read_plain(self) -> Floats | None:
+        """Most files hold nothing but five numbers a line, which NumPy reads far faster."""
+        try:
+            rows = np.loadtxt(self._lines[self._start :], comments=None, ndmin=2)
+        except ValueError:
+            return None
+        return rows if rows.shape[1] == 5 and (np.abs(rows) <= MAX_MAGNITUDE).all() else None
+
+    def _read_carefully(self) -> Floats:
+        rows = []
+        for number, text in _content(self._lines, self._start):
+            rows.append(_numbers(number, text, "an entry"))
+            if len(rows[-1]) != 5:
+                hint = " (write decimals with a point)" if "," in self._lines[number - 1] else ""
+                raise ProblemError(
+                    f"line {number}: an entry is five numbers (matrix, block, row, column, value), "
+                    f"not {len(rows[-1])}{hint}"
+                )
+        return np.array(rows).reshape(-1, 5)
+
+    def line(self, k: int) -> int:
+        return next(itertools.islice(_content(self._lines, self._start), k, None))[0]
+
+    def refuse(self, faulty: Flags, message: str) -> None:
+        if faulty.any():
+            raise ProblemError(f"line {self.line(int(faulty.argmax()))}: {message}")
+
+    def indices(self, field: int, name: str, first: int, last: int | Ints) -> Ints:
+        """One column of the table, which must hold integers in the given range."""
+        index = self.rows[:, field]
+        faulty = (index < first) | (index > last) | (index != np.rint(index))
+        if faulty.any():
+            k = faulty.argmax()
+            limit = np.broadcast_to(last, index.shape)[k]
+            self.refuse(faulty, f"the {name} is {index[k]:.15g}, but must be an integer from {first} to {limit}")
+        return index.astype(np.int64)
+
+
+def _problem(sizes: Ints, b: Floats, table: _Table) -> Problem:
+    matrix = table.indices(0, "matrix", 0, len(b))
+    block = table.indices(1, "block", 1, len(sizes)) - 1
+    side = np.abs(sizes)[block]
+    row, column = table.indices(2, "row", 1, side) - 1, table.indices(3, "column", 1, side) - 1
+    table.refuse((sizes[block] < 0) & (row != column), "the entry is off the diagonal of a diagonal block")
+    widest = int(side.max(initial=1))
+    indices = [matrix, block, np.minimum(row, column), np.maximum(row, column)]
+    order = _without_mirrors(table, indices, row > column, (len(b) + 1, len(sizes), widest, widest))
+    columns = [*(index[order] for index in indices), table.rows[order, 4]]
+    split = np.searchsorted(columns[0], 1)
+    C = [*(index[:split] for index in columns[1:4]), -columns[4][:split]]
+    return Problem.from_entries(sizes, b, A=[columns[0][split:] - 1, *(a[split:] for a in columns[1:])], C=C)
+
+
+def _without_mirrors(table: _Table, indices: list[Ints], lower: Flags, shape: tuple[int, ...]) -> Ints:
+    """The entries in order, each place once. A place may be given in both triangles, with the same value."""
+    order = lexicographic_order([*indices, lower.astype(np.int64)], (*shape, 2))
+    again = np.logical_and.reduce([np.diff(index[order]) == 0 for index in indices]).nonzero()[0]
+    earlier, later = order[again], order[again + 1]
+    for faulty, fault in (
+        (lower[earlier] == lower[later], "repeats the one on line {}; give each entry once"),
+        (
+            table.rows[earlier, 4] != table.rows[later, 4],
+            "differs from its mirror image on line {}; matrices must be symmetric",
+        ),
+    ):
+        if faulty.any():
+            first, second = sorted(table.line(int(side[faulty.argmax()])) for side in (earlier, later))
+            raise ProblemError(f"line {second}: the entry {fault.format(first)}")
+    return np.delete(order, again + 1)
