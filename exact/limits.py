@@ -28,6 +28,9 @@ MAX_NESTING = 1000
 MAX_CASE_DEPTH = 100
 """Case splits inside case splits, in a certificate."""
 
+MAX_DEFINITION_DEPTH = 100
+"""Definitions that use definitions, in a KeYmaera X archive."""
+
 MAX_VARIABLES = 10_000
 """The variables of a model."""
 

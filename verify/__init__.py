@@ -13,6 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from exact.errors import InputError as InputError
+    from verify.batch import Batch as Batch
+    from verify.batch import Outcome as Outcome
+    from verify.batch import prove_many as prove_many
     from verify.certificates import CheckResult as CheckResult
     from verify.certificates import check as check
     from verify.certificates import load_certificate as load_certificate
@@ -26,8 +29,10 @@ if TYPE_CHECKING:
     from verify.verdict import Verdict as Verdict
 
 _HOMES = {
+    "Batch": "verify.batch",
     "CheckResult": "verify.certificates",
     "InputError": "exact.errors",
+    "Outcome": "verify.batch",
     "Result": "verify.result",
     "System": "verify.trusted.system",
     "Verdict": "verify.verdict",
@@ -38,6 +43,7 @@ _HOMES = {
     "loads": "verify.reading.systems",
     "ode": "verify.reading.systems",
     "prove": "verify.search",
+    "prove_many": "verify.batch",
     "save_certificate": "verify.certificates",
 }
 

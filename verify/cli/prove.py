@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
 import click
@@ -10,37 +11,56 @@ import verify
 from exact.files import within
 from exact.parser import parse_polynomial
 from verify.cli.common import answer, json_option, progress, require_output, store, timeout_option
-from verify.reading.systems import model_file
+from verify.reading.systems import archive_entries, is_archive, model_file
 
 CONDITIONS = ("auto", "convex", "exponential", "general", "combined")
 
 
 @click.command("prove")
 @click.argument("models", metavar="MODEL...", nargs=-1, required=True)
-@click.option("-o", "--output", metavar="CERT", help="Where to write the certificate.  [default: MODEL.cert.json]")
+@click.option(
+    "-o", "--output", metavar="PATH", help="The certificate [MODEL.cert.json], or a batch's folder [seawall-results]."
+)
 @click.option("--degree", type=int, metavar="D", help="The highest barrier degree allowed.")
 @click.option("--condition", type=click.Choice(CONDITIONS, case_sensitive=False), default="auto", help="Which method.")
 @click.option("--alpha", metavar="NUMBER", help="The coefficient of t in psi: the rate of the exponential condition.")
 @click.option("--beta", metavar="NUMBER", help="The coefficient of t^2 in psi.")
 @click.option("--psi", metavar="EXPR", help="The polynomial in t of the general condition.")
 @click.option("--jobs", type=click.IntRange(min=1), metavar="N", help="Worker processes that race on one model.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run the batch on the Dask cluster with this scheduler.")
+@click.option("--fresh", is_flag=True, help="Decide every model of a batch again, whatever its folder holds.")
 @timeout_option
 @json_option
-def command(models: tuple[str, ...], output: str | None, as_json: bool, **options: Any) -> None:
+def command(
+    models: tuple[str, ...], output: str | None, scheduler: str | None, fresh: bool, as_json: bool, **options: Any
+) -> None:
     """Decide whether a system can reach its unsafe set.
 
     The verdict is safe (exit code 0), unsafe (1) or unknown (3). Whatever the options leave out is searched for.
+
+    A MODEL is a TOML file, a KeYmaera X archive, or one entry of it as 'archive.kyx#name'. Several models or a
+    folder make a batch: --timeout is then for each model, and running the command again resumes it.
 
     \b
     Examples:
       seawall prove examples/example1.toml
       seawall prove examples/example3.toml --condition exponential --degree 8 -o proof.json
+      seawall prove examples --timeout 30 -o results
     """
     for key in ("alpha", "beta"):
         if options[key] is not None:
             with within(f"--{key}"):
                 options[key] = parse_polynomial(options[key], names=()).constant_term
-    answer(*_prove_one(models[0], output, options), as_json=as_json)
+    if len(models) > 1 or scheduler is not None or _holds_several(models[0]):
+        from verify.cli.many import DEFAULT_FOLDER, prove_batch
+
+        prove_batch(models, output or DEFAULT_FOLDER, scheduler, not fresh, options, as_json)
+    else:
+        answer(*_prove_one(models[0], output, options), as_json=as_json)
+
+
+def _holds_several(path: str) -> bool:
+    return os.path.isdir(path) or (is_archive(path) and len(archive_entries(path)) > 1)
 
 
 def _prove_one(model: str, output: str | None, options: dict[str, Any]) -> tuple[dict[str, Any], str]:

@@ -2,27 +2,39 @@
 
 from __future__ import annotations
 
+import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from exact.errors import InputError
 from exact.files import PathLike, read_text, within
 from exact.limits import MAX_MODEL_BYTES
+from exact.names import suggestion
+from exact.tokens import quoted
+from verify.reading.kyx import system_from_entry
+from verify.reading.kyx_archive import Entry, read_archive
 from verify.reading.model import system_from_table
 from verify.reading.tables import parse_toml
 from verify.trusted.system import System
 
-MODEL_SUFFIXES = (".toml", ".kyx")
-
-
-def model_file(path: PathLike) -> Path:
-    return Path(path)
+_ARCHIVE_SUFFIXES = (".kyx", ".kya")
+MODEL_SUFFIXES = (".toml", *_ARCHIVE_SUFFIXES)
 
 
 def load(path: PathLike) -> System:
-    """Read a model file. An InputError names the file, the place in it and the cause."""
-    with within(path):
-        return loads(read_text(path, MAX_MODEL_BYTES))
+    """Read a model file, or a KeYmaera X archive: `archive.kyx#name` picks one of several entries.
+
+    An InputError names the file, the place in it and the cause.
+    """
+    if not is_archive(path):
+        with within(path):
+            return loads(read_text(path, MAX_MODEL_BYTES))
+    file, entries = model_file(path), archive_entries(path)
+    if len(entries) > 1:
+        raise InputError(f"{file}: there are {len(entries)} entries: name one, as in '{file}#{entries[0].name}'")
+    return load_entry(file, entries[0])
 
 
 def loads(text: str) -> System:
@@ -75,3 +87,33 @@ def hybrid(
 def as_system(model: System | PathLike) -> System:
     """A system as it is, or the one in a file."""
     return model if isinstance(model, System) else load(model)
+
+
+def model_file(path: PathLike) -> Path:
+    """The file of a model, without the `#name` of an entry."""
+    return Path(_file_and_entry(path)[0])
+
+
+def is_archive(path: PathLike) -> bool:
+    return model_file(path).suffix.lower() in _ARCHIVE_SUFFIXES
+
+
+def archive_entries(path: PathLike) -> list[Entry]:
+    """The entry of an archive that the path names, or else all of them."""
+    file, name = _file_and_entry(path)
+    with within(file):
+        entries = {entry.name: entry for entry in read_archive(read_text(file, MAX_MODEL_BYTES))}
+        if name is not None and name not in entries:
+            raise InputError(f"there is no entry {quoted(name, 100)}; {suggestion(name, entries, 'entries')}")
+    return list(entries.values()) if name is None else [entries[name]]
+
+
+def load_entry(file: PathLike, entry: Entry) -> System:
+    with within(file):
+        return system_from_entry(entry)
+
+
+def _file_and_entry(path: PathLike) -> tuple[str, str | None]:
+    text = os.fspath(path)
+    match = re.fullmatch(r"(.*?\.ky[xa])#(.*)", text, re.IGNORECASE | re.DOTALL)
+    return (match[1], match[2]) if match and not os.path.exists(text) else (text, None)

@@ -1,0 +1,68 @@
+"""What became of one problem of a batch, and the check of a report that comes from a worker or from disk."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from exact.errors import InputError, ProofError
+from verify.result import Result
+from verify.trusted import checker
+from verify.trusted.safety import SafetyCertificate
+from verify.trusted.system import System
+from verify.verdict import Verdict
+
+Report: TypeAlias = dict[str, Any]
+"""`seconds`, `reason`, `notes`, and `certificate`, which is the text of its file or None. It holds no verdict."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A result, or else the error that kept the problem from having one."""
+
+    name: str
+    source: str
+    result: Result | None = None
+    error: str = ""
+    is_fault: bool = False
+    """The error is not the input's: a crash, a lost worker, or a certificate that failed its check on arrival."""
+    resumed: bool = False
+    certificate_path: str | None = None
+
+    @property
+    def status(self) -> str:
+        """The verdict, or `error` for bad input, or `fault`."""
+        return str(self.result.verdict) if self.result else "fault" if self.is_fault else "error"
+
+    def as_json(self) -> dict[str, Any]:
+        record: dict[str, Any] = {"name": self.name, "model": self.source}
+        if self.result is None:
+            return record | {"error": self.error, "kind": "fault" if self.is_fault else "input"}
+        return record | self.result.as_json() | {"certificate": self.certificate_path, "resumed": self.resumed}
+
+
+def attempt(system: System, options: Mapping[str, Any], progress: Callable[[str], None] | None = None) -> Report:
+    """The task that a worker runs."""
+    import verify
+
+    result = verify.prove(system, progress=progress, **options)
+    text = None if result.certificate is None else checker.dumps(result.certificate)
+    return {"seconds": result.seconds, "reason": result.reason, "notes": list(result.notes), "certificate": text}
+
+
+def receive(report: Report, system: System) -> Result:
+    """The result that a report proves about a system, or a ProofError. Only its certificate decides the verdict."""
+    seconds, reason, notes = report.get("seconds"), report.get("reason"), report.get("notes")
+    if not (isinstance(seconds, (int, float)) and 0 <= seconds < math.inf and isinstance(notes, list)):
+        raise ProofError("the report is malformed")
+    verdict, certificate = Verdict.UNKNOWN, None
+    if report.get("certificate") is not None:
+        try:
+            certificate = checker.loads(str(report["certificate"]))
+            checker.accept(certificate, system)
+        except InputError as error:
+            raise ProofError(str(error)) from None
+        verdict = Verdict.SAFE if isinstance(certificate, SafetyCertificate) else Verdict.UNSAFE
+    return Result(verdict, system, seconds, certificate, str(reason), tuple(map(str, notes)))
