@@ -1,0 +1,153 @@
+"""Facial reduction beyond the diagonal: guess a rational basis of the face from a numeric solution.
+
+An interior-point method ends in the relative interior of the feasible set, so the kernel of each Gram matrix there
+is shared by all solutions. If its reduced echelon form is rational, the fractions can be read off. If not, a rational
+solution must also annihilate the algebraic conjugates of the kernel, and lattice reduction finds what range is left.
+A wrong guess costs only time.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from flint import fmpz_mat
+from gmpy2 import mpq
+
+from exact.polynomial import ZERO, Rational
+from exact.rounding import from_flint, simplest_between
+from sos.system import System
+from sos.terms import Array, Basis, power_of_two
+from sos.tolerances import COINCIDENCE, FLOAT_NOISE, KERNEL_EIGENVALUE, LATTICE_GAP, SPECTRAL_GAP
+
+MAX_CUTS = 3
+"""The most ways of splitting one spectrum into kernel and range that are tried."""
+
+TOLERANCES = 6
+"""The number of tolerances tried between the best and the worst accuracy that a kernel can have."""
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The eigenvalues of a block, ascending, and its eigenvectors; and the block in long integers, if that is known."""
+
+    values: Array
+    vectors: Array
+    precise: Array | None = None
+
+    @staticmethod
+    def of(matrix: Array, noise: float) -> Spectrum:
+        values, vectors = np.linalg.eigh(matrix)
+        return Spectrum(np.maximum(values, max(noise, FLOAT_NOISE)), vectors)
+
+
+@dataclass(frozen=True, eq=False)
+class _Kernel:
+    """Row k has 1 at pivots[k], 0 at the other pivots, and entries[k] at the other places."""
+
+    pivots: list[int]
+    others: list[int]
+    entries: list[list[Rational]]
+    tolerances: list[Rational]
+    """Ascending guesses of the error of the entries."""
+
+
+def guess_faces(system: System, spectra: Sequence[Spectrum]) -> Iterator[System]:
+    """Restrictions of the system to smaller faces, the most likely first."""
+    for cut in _cuts(np.concatenate([spectrum.values for spectrum in spectra])):
+        guesses = [_guess(block.basis, s, cut) for block, s in zip(system.blocks, spectra, strict=True)]
+        for route in (0, -1):
+            bases = [guess[route] for guess in guesses]
+            if sum(map(len, bases)) < system.sides.sum():
+                yield system.with_bases(bases)
+            if all(len(guess) == 1 for guess in guesses):
+                break
+
+
+def _cuts(eigenvalues: Array) -> list[float]:
+    """The eigenvalues that lie just below the widest gaps."""
+    values = np.sort(eigenvalues)
+    ratios = np.where(values[:-1] <= KERNEL_EIGENVALUE, values[1:] / values[:-1], 0)
+    return [values[k] for k in np.argsort(-ratios)[:MAX_CUTS] if ratios[k] >= SPECTRAL_GAP]
+
+
+def _guess(basis: Basis, spectrum: Spectrum, cut: float) -> list[Basis]:
+    """The basis that the rational rows of the kernel leave, and, if others remain, the one from lattice reduction."""
+    nullity = int((spectrum.values <= cut).sum())
+    if nullity in (0, len(basis)):
+        return [Basis(()) if nullity else basis]
+    kernel = _echelon(spectrum, nullity)
+    rows = {
+        p: row for p, e in zip(kernel.pivots, kernel.entries, strict=True) if (row := _fractions(e, kernel.tolerances))
+    }
+    vectors = [{p: mpq(1)} for p in kernel.pivots if p not in rows]
+    vectors += [{j: mpq(1), **{p: -row[k] for p, row in rows.items() if row[k]}} for k, j in enumerate(kernel.others)]
+    guesses = [basis.combine(sorted(vectors, key=lambda vector: next(iter(vector)))) if rows else basis]
+    if len(rows) < nullity and spectrum.precise is not None and (lattice := _short_vectors(kernel)) is not None:
+        guesses.insert(0, basis.combine(lattice))
+    return guesses
+
+
+def _echelon(spectrum: Spectrum, nullity: int) -> _Kernel:
+    """If r is the ratio of the eigenvalues across the cut, the kernel's error lies between r and its square root."""
+    K = spectrum.vectors[:, :nullity].T
+    pivots = _pivots(K)
+    others = [j for j in range(K.shape[1]) if j not in pivots]
+    if spectrum.precise is None:
+        entries = [[mpq(x) for x in row] for row in np.linalg.solve(K[:, pivots], K[:, others]).tolist()]
+        ratio = spectrum.values[nullity - 1] / spectrum.values[nullity]
+    else:
+        G = spectrum.precise
+        cross = fmpz_mat(G[np.ix_(others, pivots)].tolist())
+        entries = from_flint(-fmpz_mat(G[np.ix_(others, others)].tolist()).solve(cross).transpose())
+        remainder = max(G[p, p] + G[p, others] @ row for p, row in zip(pivots, entries, strict=True))
+        ratio = float(remainder / G.trace()) * spectrum.values.sum() / spectrum.values[nullity]
+    worst = min(10 * ratio**0.5, COINCIDENCE)
+    return _Kernel(pivots, others, entries, [mpq(t) for t in np.geomspace(min(10 * ratio, worst), worst, TOLERANCES)])
+
+
+def _pivots(K: Array) -> list[int]:
+    """Well-conditioned columns. Among those that are nearly as good, the first is taken: it has the lowest degree."""
+    pivots = []
+    for _ in range(len(K)):
+        lengths = (K * K).sum(axis=0)
+        pivots.append(int((lengths >= 0.3 * lengths.max()).argmax()))
+        direction = K[:, pivots[-1]] / lengths[pivots[-1]] ** 0.5
+        K = K - np.outer(direction, direction @ K)
+    return pivots
+
+
+def _fractions(numbers: list[Rational], tolerances: list[Rational]) -> list[Rational] | None:
+    """Fractions near all the numbers, too simple to be that near by chance."""
+    for tolerance in tolerances:
+        fractions = []
+        for x in numbers:
+            fraction = simplest_between(x - tolerance, x + tolerance) if abs(x) > tolerance else ZERO
+            if fraction.denominator**2 * tolerance > COINCIDENCE:
+                break
+            fractions.append(fraction)
+        else:
+            return fractions
+    return None
+
+
+def _short_vectors(kernel: _Kernel) -> list[dict[int, Rational]] | None:
+    """A basis of the rational vectors that the kernel annihilates, if it stands out.
+
+    In the lattice of the pairs (v, K v / tolerance) with integer v, those with K v = 0 are short, and the others
+    grow as the tolerance shrinks.
+    """
+    nullity, side = len(kernel.pivots), len(kernel.pivots) + len(kernel.others)
+    K = np.zeros((nullity, side), object)
+    K[range(nullity), kernel.pivots] = 1
+    K[:, kernel.others] = kernel.entries
+    scaled = [[int(x / kernel.tolerances[-1]) for x in column] for column in K.T]
+    reduced = fmpz_mat([[int(i == j) for j in range(side)] + scaled[i] for i in range(side)]).lll().tolist()
+    vectors = sorted(([int(x) for x in row] for row in reduced), key=lambda row: max(map(abs, row)))
+    lengths = np.array([1.0, *(float(max(map(abs, row))) for row in vectors[: side - nullity + 1])])
+    count = int((lengths[1:] / lengths[:-1]).argmax())
+    if lengths[count + 1] < LATTICE_GAP * lengths[count]:
+        return None
+    scales = [power_of_two(mpq(max(map(abs, row[:side])))) for row in vectors[:count]]
+    return [{j: x / scale for j, x in enumerate(row[:side]) if x} for row, scale in zip(vectors, scales, strict=False)]
