@@ -55,7 +55,7 @@ class Program:
         return self._unknowns.declare((ONE,), name or self._unknowns.new_name("c"))
 
     def polynomial(self, basis: Any, degree: int | None = None, *, name: str | None = None) -> Expression:
-        """An unknown combination of the polynomials in `basis`; or, given a degree, any polynomial in these variables."""
+        """An unknown combination of the polynomials in `basis`; or, given a degree, any one in these variables."""
         elements = _elements(basis) if degree is None else monomials(basis, degree)
         return self._unknowns.declare(elements, name or self._unknowns.new_name("p"))
 

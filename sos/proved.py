@@ -45,7 +45,7 @@ class ExactSolution(Report):
         return Squares.of(gram for product, gram in self.grams(of, piece=piece) if product == factor)
 
     def multipliers(self, constraint: Constraint, *, piece: int = 0) -> dict[Polynomial, Polynomial]:
-        """The multiplier of each product of inequalities, of each equation, and of 1. Together they sum to the value."""
+        """The multiplier of each product of inequalities, of each equation, and of 1. The products sum to the value."""
         return self._assignment.multipliers(self._assignment.layout(constraint, piece))
 
     def proofs(self, constraint: Constraint) -> tuple[Proof, ...]:

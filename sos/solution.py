@@ -164,7 +164,7 @@ class NumericSolution(Report):
         return [(s.product, _numeric_gram(gram)) for s, gram in self._assignment.grams(layout)]
 
     def multipliers(self, constraint: Constraint, *, piece: int = 0) -> dict[Polynomial, NumericPolynomial]:
-        """The multiplier of each product of inequalities, of each equation, and of 1. Together they sum to the value."""
+        """The multiplier of each product of inequalities, of each equation, and of 1. The products sum to the value."""
         multipliers = self._assignment.multipliers(self._assignment.layout(constraint, piece))
         return {product: _decimal(multiplier) for product, multiplier in multipliers.items()}
 

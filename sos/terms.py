@@ -138,7 +138,7 @@ class Basis:
         return self.terms.keys[a] + self.terms.keys[b], entries, values[a] * values[b] * counts
 
     def expansion(self, exact: bool = False) -> tuple[Array, Array, Array]:
-        """The terms of z' G z: for each a key, the entry of G's upper triangle that it multiplies, and a coefficient."""
+        """The terms of z' G z: for each a key, its entry of G's upper triangle, and a coefficient."""
         return self._expand(self.terms.exact) if exact else self._float_expansion
 
     @cached_property
