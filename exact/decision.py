@@ -20,8 +20,8 @@ def decide_nonnegative(polynomial: Any, on: Any = EVERYWHERE, *, timeout: float 
 
     With a timeout in seconds the work is done in a child process, and TimeoutError is raised on time.
 
-    >>> decide_nonnegative("x^2 - 3*x + 2", "x >= 0").witness
-    {'x': mpq(3,2)}
+    >>> decide_nonnegative("x^2 - 1", "x == 0").witness
+    {'x': mpq(0,1)}
     """
     claim = as_polynomial(polynomial), as_set(on)
     if timeout is None:

@@ -14,6 +14,7 @@ from itertools import combinations
 from flint import fmpq
 
 from exact.cad.algebra import Point, Poly, cost, distinct, factors, fibre, leading_coefficient, variables
+from exact.cad.resultants import discriminant, resultant
 from exact.cad.roots import gap_points
 
 
@@ -66,9 +67,9 @@ def _shadows(walls: list[Poly], x: int) -> Iterator[Poly]:
     for f in moving:
         yield leading_coefficient(f, x)
         if f.degrees()[x] > 1:
-            yield f.discriminant(x)
-        yield from (f.resultant(g, x) for g in still)
-    yield from (f.resultant(g, x) for f, g in combinations(moving, 2))
+            yield discriminant(f, x)
+        yield from (resultant(f, g, x) for g in still)
+    yield from (resultant(f, g, x) for f, g in combinations(moving, 2))
 
 
 def _has_root(f: Poly, x: int) -> bool:

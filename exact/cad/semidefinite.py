@@ -34,6 +34,7 @@ from exact.cad.algebra import (
 )
 from exact.cad.cells import lift, project
 from exact.cad.copositive import negative_on_orthant
+from exact.cad.resultants import discriminant
 from exact.cad.roots import gap_points
 
 PROBES = 2
@@ -141,13 +142,13 @@ class Domain:
         if x not in self.positive and degree % 2:
             yield self._off_zeros(lead)
             return
-        end = f.subs({x: 0}) if x in self.positive else (-1) ** (degree // 2) * f.discriminant(x)
+        end = f.subs({x: 0}) if x in self.positive else (-1) ** (degree // 2) * discriminant(f, x)
         if len(variables(f)) > 2 or self._needs_no_cells(f, x):
             for necessary in (lead, end):
                 if (point := self.negative_point(necessary)) is not None:
                     yield next(p for p in self._around(f, point) if value(necessary, p) < 0 and value(lead, p))
         if not self._needs_no_cells(f, x):
-            yield from self._samples([lead, end, f.discriminant(x)] if x in self.positive else [lead, end])
+            yield from self._samples([lead, end, discriminant(f, x)] if x in self.positive else [lead, end])
 
     def _samples(self, shadows: list[Poly]) -> Iterator[Point]:
         """A point in each connected part of the domain on which none of the shadows vanishes."""
