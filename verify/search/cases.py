@@ -1,0 +1,113 @@
+"""What is known so far: a tree of parts of the initial set, each with its lemmas and its open goals."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from exact.proof import Proof, Signs, leaves, premises
+from exact.sets import Piece, Relation, Set
+from verify.search.options import Options
+from verify.search.task import Finding, Goal, Lemma, Task
+from verify.trusted.system import System
+
+MAX_CUTS = 3
+"""How often a piece of the initial set may be cut in two."""
+
+
+def fits(proof: Proof, relations: Piece, signs: Signs | None = None) -> bool:
+    """Whether the relations give all that a proof relies on. Its arithmetic is left to the checker."""
+    for leaf, assumed in leaves(proof):
+        given = Signs(relations + assumed) if assumed or signs is None else signs
+        if not all(map(given.show, premises(leaf))):
+            return False
+    return True
+
+
+@dataclass(eq=False)
+class Case:
+    """The runs from some pieces of the initial set, cut by some inequalities.
+
+    A case is solved when it has no open goal, or when all its children are solved. They inherit what it knows.
+    """
+
+    system: System
+    origins: tuple[tuple[str, int], ...]
+    """Each is a mode and the index of a piece of its initial set."""
+    goals: list[Goal]
+    """Those that are still open."""
+    cuts: Piece = ()
+    parent: Case | None = None
+    children: list[Case] = field(default_factory=list)
+    lemmas: list[Lemma] = field(default_factory=list)
+    exclusions: list[Proof] = field(default_factory=list)
+    states: Mapping[str, Any] | None = None
+
+    @staticmethod
+    def whole(system: System) -> Case:
+        modes = system.modes.items()
+        origins = tuple((name, index) for name, mode in modes for index in range(len(mode.init.pieces)))
+        goals = [
+            Goal(name, unsafe, domain)
+            for name, mode in modes
+            for unsafe in mode.unsafe.pieces
+            for domain in mode.domain.pieces
+        ]
+        return Case(system, origins, goals)
+
+    @property
+    def solved(self) -> bool:
+        return not self.goals or (bool(self.children) and all(child.solved for child in self.children))
+
+    @property
+    def lineage(self) -> list[Case]:
+        """From the whole initial set down to this case."""
+        return [*(self.parent.lineage if self.parent else ()), self]
+
+    def unsolved(self) -> Iterator[Case]:
+        if not self.solved:
+            yield self
+            for child in self.children:
+                yield from child.unsolved()
+
+    def task(self, goals: tuple[Goal, ...], options: Options) -> Task:
+        modes = {
+            name: replace(mode, init=Set(tuple(mode.init.pieces[i] + self.cuts for m, i in self.origins if m == name)))
+            for name, mode in self.system.modes.items()
+        }
+        task = Task(replace(self.system, modes=modes), goals, options, states=self.states or {})
+        return task.knowing(lemma for case in self.lineage for lemma in case.lemmas)
+
+    def learn(self, finding: Finding) -> None:
+        if finding.states is not None:
+            self.states = finding.states
+        self.lemmas += finding.lemmas
+        self.exclusions += finding.exclusions
+        if finding.exclusions:
+            self._close(finding.exclusions)
+        for cut in finding.cuts:
+            self._cut(cut)
+
+    def separate_origins(self) -> None:
+        """Give each piece of the initial set a case of its own."""
+        if len(self.origins) > 1:
+            self.children = [self._child((origin,), self.cuts) for origin in self.origins]
+
+    def _cut(self, inequality: Relation) -> None:
+        if len(self.origins) == 1 and not self.children and len(self.cuts) < MAX_CUTS:
+            sides = (inequality, *inequality.negations())
+            self.children = [self._child(self.origins, (*self.cuts, side)) for side in sides]
+
+    def _child(self, origins: tuple[tuple[str, int], ...], cuts: Piece) -> Case:
+        return Case(self.system, origins, list(self.goals), cuts, parent=self)
+
+    def _close(self, exclusions: tuple[Proof, ...]) -> None:
+        task = self.task((), Options())
+        self.goals = [
+            goal
+            for goal in self.goals
+            if not any(fits(proof, goal.relations + task.inside(goal.mode)) for proof in exclusions)
+        ]
+        for child in self.children:
+            child._close(exclusions)

@@ -1,0 +1,45 @@
+"""Requirements on an unknown polynomial over a piece of state space, and their proofs in the user's coordinates."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from exact.polynomial import Polynomial
+from exact.proof import Identity
+from exact.sets import Piece, Relation
+from sos import Constraint, ExactSolution
+from sos.refutation import refute
+from sos.refutation.extent import Frame
+from sos.refutation.region import Fact, Region
+
+GLANCE = 0.25
+"""Seconds for a look at whether a piece is empty."""
+
+
+@lru_cache(maxsize=512)
+def emptiness(piece: Piece) -> Identity | None:
+    """A quick proof that a piece is empty. A requirement on an empty piece must stay out of a margin program:
+    its multipliers could use up the whole trace."""
+    return refute(piece, time_limit=GLANCE, effort=1)
+
+
+def region_for(piece: Piece, variables: Sequence[str], frame: Frame) -> Region:
+    """The piece, simplified for a claim about these variables."""
+    region = Region.of(piece).essential()
+    linked = {other for name in variables for other in region.reduce(Polynomial.variable(name)).variables}
+    return region.about(linked).framed(frame)
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A constraint of a program, which is stated in the coordinates of a region."""
+
+    region: Region
+    constraint: Constraint
+
+    def proof(self, solution: ExactSolution, claimed: Polynomial) -> Identity:
+        """Why `claimed` is >= 0, or > 0, on the piece. The constraint's expression must be its image."""
+        fails = Relation(-solution.value(self.constraint.expression), ">=" if self.constraint.strict else ">")
+        return self.region.lift(solution.proofs(self.constraint)[0], [Fact(fails, -claimed)])

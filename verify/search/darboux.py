@@ -1,0 +1,105 @@
+"""Darboux polynomials, for which L p = c p with a polynomial cofactor c. Those with c = 0 are first integrals.
+
+Once a cofactor is known, its polynomials are an exact kernel. Cofactors are isolated points, so they can be found in
+floating point and rounded; others come from factoring polynomials that invariant curves tend to divide.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from exact.polynomial import Polynomial, monomial_product
+from sos import monomials
+from verify.search.linear import factors, kernel, quotient
+from verify.simulation.evaluator import Array, to_float
+from verify.trusted.system import Mode
+
+STARTS = 32
+STEPS = 60
+
+SOLVED = 1e-7
+"""The residual below which a start has found a cofactor. At a multiple root the error is about its square root."""
+
+MAX_COFACTORS = 12
+
+
+@dataclass(frozen=True)
+class Field:
+    """A closed system of ODEs."""
+
+    flow: Mapping[str, Polynomial]
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(self.flow)
+
+    @property
+    def degree(self) -> int:
+        return max((p.degree for p in self.flow.values()), default=0)
+
+    def lie(self, p: Polynomial) -> Polynomial:
+        return Mode(self.flow).lie(p)
+
+    def eigenspace(self, cofactor: Polynomial, degree: int) -> list[Polynomial]:
+        """A basis of the polynomials with this cofactor, lowest degree first."""
+        basis = monomials(self.variables, degree)
+        return kernel(basis, [self.lie(z) - cofactor * z for z in basis])
+
+
+def factored_cofactors(field: Field, hints: Iterable[Polynomial]) -> Iterator[tuple[Polynomial, int]]:
+    """Cofactors, each with the degree of a polynomial that has it, among factors of the hints and of the flow."""
+    x = {name: Polynomial.variable(name) for name in field.variables}
+    pairs = itertools.islice(itertools.combinations(field.variables, 2), 10)
+    rays = [x[a] * field.flow[b] - x[b] * field.flow[a] for a, b in pairs]  # lines through the origin divide these
+    sources = [p for p in (*x.values(), *field.flow.values(), *rays, *hints) if set(p.variables) <= set(x)]
+    for p in dict.fromkeys(factor for source in sources for factor in factors(source)):
+        if (cofactor := quotient(field.lie(p), p)) is not None:
+            yield cofactor, p.degree
+
+
+def numeric_cofactors(field: Field, degree: int) -> Iterator[tuple[Polynomial, int]]:
+    """Cofactors of polynomials of at most this degree, by damped Gauss-Newton steps on L p - c p = 0, |p| = 1."""
+    basis, shapes = monomials(field.variables, degree), monomials(field.variables, max(field.degree - 1, 0))
+    derivatives = [field.lie(z) for z in basis]
+    products = [[monomial_product(*z.terms, *s.terms) for s in shapes] for z in basis]
+    rows = {m: i for i, m in enumerate({*itertools.chain(*products), *(m for p in derivatives for m in p.terms)})}
+    lie = np.zeros((len(rows), len(basis)))
+    for j, p in enumerate(derivatives):
+        lie[[rows[m] for m in p.terms], j] = list(map(to_float, p.terms.values()))
+    unit = np.abs(lie).max() or 1.0
+    found = _gauss_newton(lie / unit, np.array([[rows[m] for m in row] for row in products])) * unit
+    tried = set()
+    for values, denominator in itertools.product(found, (4, 30, 1000)):
+        rounded = [Fraction(value).limit_denominator(denominator) for value in values]
+        cofactor = Polynomial.sum(value * shape for value, shape in zip(rounded, shapes, strict=True))
+        if cofactor not in tried and np.allclose(np.array(rounded, dtype=float), values, atol=0.1 / denominator):
+            tried.add(cofactor)
+            if field.eigenspace(cofactor, degree):
+                yield cofactor, degree
+
+
+def _gauss_newton(lie: Array, product: Array) -> Array:
+    """The cofactors at which random starts converge. `product[i, j]` is the row of basis i times shape j."""
+    rng = np.random.default_rng(0)
+    (rows, n), m = lie.shape, product.shape[1]
+    i, j = np.indices(product.shape)
+    p, c = rng.normal(size=(STARTS, n)), rng.normal(size=(STARTS, m)) * rng.random((STARTS, 1))
+    for _ in range(STEPS):
+        p /= np.linalg.norm(p, axis=1, keepdims=True)
+        jacobian = np.zeros((STARTS, rows + 1, n + m))
+        jacobian[:, :rows, :n] = lie
+        jacobian[:, product, i] -= c[:, j]
+        jacobian[:, product, n + j] = -p[:, i]
+        residual = jacobian[:, :, :n] @ p[:, :, None]
+        jacobian[:, rows, :n] = p  # steps keep the length of p
+        errors = np.linalg.norm(residual, axis=1, keepdims=True)
+        transposed = jacobian.transpose(0, 2, 1)
+        normal = transposed @ jacobian + (0.01 * errors**2 + 1e-13) * np.eye(n + m)
+        step = np.linalg.solve(normal, transposed @ residual)[:, :, 0]
+        p, c = p - step[:, :n], c - step[:, n:]
+    return c[errors.ravel() < SOLVED]

@@ -1,0 +1,83 @@
+"""Coordinates and a time scale in which the part of the state space that matters has unit size."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from exact.polynomial import Rational
+from exact.sets import Piece
+from sos.refutation.extent import Frame, extent, short, unit_frame
+from verify.search.task import Task
+from verify.simulation import Evaluator, sample
+from verify.simulation.evaluator import Array
+
+SAMPLES = 64
+
+STRAY = 3.0
+"""Runs count as long as they stay within this many times the span of the initial set and the goal."""
+
+FILL = 0.75
+"""The unit box covers this share of the span. High powers then stay near 1 where barriers cross zero."""
+
+
+def points(task: Task, pieces: Sequence[Piece], count: int = SAMPLES) -> Array:
+    """Sample states of a union of pieces, the same at every call."""
+    names = task.system.variables
+    found = [sample(piece, names, count, np.random.default_rng(0)) for piece in pieces]
+    return np.concatenate([np.empty((0, len(names))), *found])
+
+
+def reached(task: Task) -> Array:
+    return np.concatenate([np.empty((0, len(task.system.variables))), *task.states.values()])
+
+
+def fitted_frame(task: Task, variables: Sequence[str]) -> Frame:
+    """A frame around the initial set, the near side of the goals, and the runs while they are close to those."""
+    columns = [task.system.variables.index(name) for name in variables]
+    start = points(task, [piece for mode in task.system.modes for piece in task.initial_pieces(mode)])[:, columns]
+    if not len(start):
+        return {}
+    middle = np.median(start, axis=0)
+    core = [start]
+    for goal in task.goals:
+        named = {name for relation in goal.unsafe for name in relation.polynomial.variables}
+        targets = np.where([name in named for name in variables], points(task, [goal.relations])[:, columns], middle)
+        core.append(targets[np.argsort(np.linalg.norm(targets - middle, axis=1))[: SAMPLES // 2]])
+    cloud, runs = np.concatenate(core), reached(task)[:, columns]
+    span = np.ptp(cloud, axis=0).max(initial=0) or 1.0
+    runs = runs[np.abs(runs - middle).max(axis=1, initial=0) <= STRAY * span]
+    if len(runs):
+        cloud = np.concatenate([cloud, np.quantile(runs, [0.01, 0.99], axis=0)])
+    low, high = cloud.min(axis=0), cloud.max(axis=0)
+    half = np.where(high - low > 1e-9 * span, (high - low) / 2, span / 2)
+    centre = np.where(np.abs(low + high) <= half, 0, (low + high) / 2)  # zero keeps a sparse flow sparse
+    return unit_frame({name: (c - FILL * h, c + FILL * h) for name, c, h in zip(variables, centre, half, strict=True)})
+
+
+def domain_frame(task: Task, variables: Sequence[str]) -> Frame:
+    """The box of the domains and the known barriers, where they have one; elsewhere the user's coordinates."""
+    boxes = [extent(piece) for mode in task.system.modes for piece in task.flow_pieces(mode)]
+    everywhere = -math.inf, math.inf
+    hull = {
+        name: (min(box.get(name, everywhere)[0] for box in boxes), max(box.get(name, everywhere)[1] for box in boxes))
+        for name in variables
+        if boxes
+    }
+    return unit_frame(hull)
+
+
+def speed(task: Task, mode: str, variables: Sequence[str], frame: Frame) -> Rational:
+    """The typical speed of the flow in the frame: the unit of rates."""
+    names = task.system.variables + task.system.inputs
+    usual = np.median(runs, axis=0) if len(runs := reached(task)) else ()
+    states = np.zeros((SAMPLES, len(names)))
+    states[:, : len(usual)] = usual
+    centres, scales = np.array([frame.get(name, (0, 1)) for name in variables], dtype=float).reshape(-1, 2).T
+    spread = np.random.default_rng(0).uniform(-1, 1, (SAMPLES, len(variables)))
+    states[:, [names.index(name) for name in variables]] = centres + scales * spread
+    velocities = Evaluator([task.system.modes[mode].flow[name] for name in variables], names)(states) / scales
+    typical = float(np.median(np.abs(velocities).max(axis=1, initial=0)))
+    return short(typical if 0 < typical < math.inf else 1.0, 1)

@@ -1,0 +1,73 @@
+"""Which variables and modes matter to a task, and what a program over them costs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+
+from exact.polynomial import Polynomial
+from exact.proof import Signs
+from exact.sets import Relation
+from verify.search.task import Task
+
+
+def cone(task: Task, names: Iterable[str] = ()) -> tuple[str, ...]:
+    """The variables of the goals, with these, and all that their values depend on through flows and resets."""
+    system = task.system
+    rules = [mode.flow for mode in system.modes.values()] + [jump.reset for jump in system.jumps]
+    found: set[str] = set()
+    pending = [*names, *goal_variables(task)]
+    while pending:
+        if (name := pending.pop()) not in found:
+            found.add(name)
+            pending += [other for rule in rules if name in rule for other in rule[name].variables]
+    return tuple(name for name in system.variables if name in found)
+
+
+def goal_variables(task: Task) -> tuple[str, ...]:
+    used = {name for goal in task.goals for relation in goal.unsafe for name in relation.polynomial.variables}
+    return tuple(name for name in task.system.variables if name in used)
+
+
+def views(task: Task) -> list[tuple[str, ...]]:
+    """The cone; then, if it differs, the cone with the variables of domains and guards, which can end a run."""
+    system = task.system
+    gates = [mode.domain for mode in system.modes.values()] + [jump.guard for jump in system.jumps]
+    wide = cone(task, [name for gate in gates for name in gate.variables])
+    return [view for view in dict.fromkeys((cone(task), wide)) if view] or [system.variables]
+
+
+def live_modes(task: Task) -> list[str]:
+    """The modes from which jumps lead to a goal, other than those known to be unreachable."""
+    reached = {m for m in task.system.modes if all(b.function.degree for b in task.known.get(m, ()))}
+    found, pending = set(), [goal.mode for goal in task.goals]
+    while pending:
+        if (mode := pending.pop()) in reached and mode not in found:
+            found.add(mode)
+            pending += [jump.source for jump in task.system.jumps if jump.target == mode]
+    return [mode for mode in task.system.modes if mode in found]
+
+
+def moving(task: Task, variables: Sequence[str]) -> tuple[str, ...]:
+    """Those of the variables that the known barriers do not pin to one value in every mode."""
+
+    def pinned(mode: str) -> set[str]:
+        signs = Signs(task.inside(mode))
+        lines = [b.function for b in task.known.get(mode, ()) if len(b.function.variables) == b.function.degree == 1]
+        return {p.variables[0] for p in lines if signs.show(Relation(p, "=="))}
+
+    fixed = set.intersection(*map(pinned, live_modes(task) or task.system.modes))
+    return tuple(name for name in variables if name not in fixed)
+
+
+def flow_degree(task: Task, variables: Sequence[str]) -> int:
+    """The degree of these variables' flow, in the variables that move. At least 1."""
+    counted = {*moving(task, task.system.variables), *task.system.inputs}
+    flows: list[Polynomial] = [task.system.modes[mode].flow[name] for mode in live_modes(task) for name in variables]
+    return max([1, *(sum(e for name, e in m if name in counted) for p in flows for m in p.terms)])
+
+
+def program_seconds(variables: int, degree: int) -> float:
+    """A rough time for one dense SOS program with an identity of this degree: set-up, then the Schur complement."""
+    equations = min(math.comb(variables + degree + degree % 2, variables), 10**6)
+    return 0.008 + 1.5e-5 * equations**1.5 + 1e-9 * equations**3

@@ -1,0 +1,20 @@
+"""The strategies, one in each file, and which of them each condition uses."""
+
+from verify.search.options import Condition
+from verify.search.strategies import algebraic, barriers, bounding, exclusion, paper, reading_off, splitting
+from verify.search.task import Strategy
+
+STRATEGIES: dict[Condition, list[Strategy]] = {
+    Condition.AUTO: [
+        exclusion.attempts,
+        reading_off.attempts,
+        algebraic.attempts,
+        barriers.attempts,
+        bounding.attempts,
+        splitting.attempts,
+    ],
+    Condition.CONVEX: [paper.convex],
+    Condition.EXPONENTIAL: [paper.exponential],
+    Condition.GENERAL: [paper.general],
+    Condition.COMBINED: [paper.combined],
+}

@@ -1,0 +1,1 @@
+convex = exponential = general = combined = None

@@ -1,0 +1,80 @@
+"""Invariants read off the model: constant parameters, parts of the initial and safe sets, signs and bounds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from exact.polynomial import Polynomial
+from exact.proof import ONE
+from verify.search.frames import reached
+from verify.search.induction import Guess, inductive, round_up
+from verify.search.linear import factors
+from verify.search.scope import moving, views
+from verify.search.task import Attempt, Finding, Task
+
+MAX_FACTOR_DEGREE = 2
+"""Factors of the flow are tried as barriers up to this degree."""
+
+
+def attempts(task: Task) -> Iterator[Attempt]:
+    view = views(task)[-1]
+    yield Attempt("parts of the model", 0.002, partial(_exactly, view), repeat=False)
+    yield Attempt(
+        "parts of the model, signs and bounds", 0.02 + 0.01 * len(moving(task, view)), partial(_by_programs, view)
+    )
+
+
+def _exactly(view: Sequence[str], task: Task) -> Finding:
+    unreachable = [Guess((ONE,), "unreachable modes")] * (len(task.system.modes) > 1 or not len(reached(task)))
+    effort = 2 if unreachable else 0
+    return Finding(inductive(task, [*unreachable, *_parts(task, view)], effort=effort, programs=False))
+
+
+def _by_programs(view: Sequence[str], task: Task) -> Finding:
+    return Finding(inductive(task, [*_parts(task, view), *_signs(task, view), *_bounds(task, view)]))
+
+
+def _parts(task: Task, view: Sequence[str]) -> Iterator[Guess]:
+    """The relations of the initial set that the view is linked to, and the negations of those of the goals."""
+    relations = [r for mode in task.system.modes.values() for piece in mode.init.pieces for r in piece]
+    linked = {
+        *view,
+        *(
+            name
+            for r in relations
+            if r.sign == "==" and set(r.polynomial.variables) & set(view)
+            for name in r.polynomial.variables
+        ),
+    }
+    for relation in relations:
+        if linked.issuperset(relation.polynomial.variables):
+            for p in (-relation.polynomial, relation.polynomial)[: 1 + (relation.sign == "==")]:
+                yield Guess((p,), "parts of the initial set")
+    for relation in (r for goal in task.goals for r in goal.unsafe):
+        for p in (relation.polynomial, -relation.polynomial)[: 1 + (relation.sign == "==")]:
+            yield Guess((p,), "parts of the safe set")
+
+
+def _signs(task: Task, view: Sequence[str]) -> Iterator[Guess]:
+    names = moving(task, view)
+    flows = [mode.flow[name] for mode in task.system.modes.values() for name in names] if len(names) <= 4 else []
+    parts = [f for p in flows for f in factors(p) if f.degree <= MAX_FACTOR_DEGREE and set(f.variables) <= set(view)]
+    for p in dict.fromkeys([*map(Polynomial.variable, names), *parts]):
+        yield from (Guess((p,), "signs"), Guess((-p,), "signs"))
+
+
+def _bounds(task: Task, view: Sequence[str]) -> Iterator[Guess]:
+    """Round numbers just beyond the simulated runs."""
+    for states in filter(len, task.states.values()):
+        for name in moving(task, view):
+            values = states[:, task.system.variables.index(name)]
+            spread = float(np.subtract(*np.quantile(values, [0.75, 0.25]))) or 1.0
+            for sign in (1, -1):
+                furthest = float((sign * values).max())
+                if furthest - np.median(sign * values) < 20 * spread:
+                    for room in (1e-3, 0.5):
+                        bound = round_up(furthest, room * min(spread, abs(furthest) + 1))
+                        yield Guess((sign * Polynomial.variable(name) - bound,), "bounds on variables")

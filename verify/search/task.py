@@ -1,0 +1,126 @@
+"""The interface between the portfolio and its strategies.
+
+A strategy is a function from a `Task` to `Attempt`s. It only lists them, cheaply. The portfolio runs the attempts in
+worker processes, cheapest first, and each returns a `Finding`. Nothing here is trusted.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
+
+from exact.proof import Proof
+from exact.sets import Piece, Relation
+from verify.search.options import Options
+from verify.trusted.obligations import Barrier
+from verify.trusted.system import System
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A piece of a mode's unsafe set within its domain, to be shown unreachable."""
+
+    mode: str
+    unsafe: Piece
+    domain: Piece = ()
+
+    @property
+    def relations(self) -> Piece:
+        return self.unsafe + self.domain
+
+
+@dataclass(frozen=True)
+class Lemma:
+    """Barriers that may follow the known ones, with proofs of their initial, flow and jump obligations."""
+
+    barriers: Mapping[str, tuple[Barrier, ...]]
+    proofs: tuple[Proof, ...]
+    method: str
+    """How they were found, in words."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What an attempt found. All of it is optional."""
+
+    lemmas: tuple[Lemma, ...] = ()
+    exclusions: tuple[Proof, ...] = ()
+    """Proofs that goals lie outside the invariant."""
+    cuts: tuple[Relation, ...] = ()
+    """Inequalities along which it may pay to split the initial set."""
+    margin: float | None = None
+    """The best margin of a program that proved nothing. Near zero is close."""
+    states: Mapping[str, Any] | None = None
+    """Simulated states of each mode."""
+    counterexample: Any = None
+    suspect: Any = None
+
+    def __str__(self) -> str:
+        found = [f"{b.inside}" for lemma in self.lemmas for barriers in lemma.barriers.values() for b in barriers]
+        found = [text if len(text) < 60 else "a barrier" for text in found] + ["closed"] * bool(self.exclusions)
+        return ", ".join(found) or ("nothing" if self.margin is None else f"margin {self.margin:.1e}")
+
+
+@dataclass(frozen=True)
+class Task:
+    """Show that runs from the system's initial set, which may be a part of the user's, miss the goals."""
+
+    system: System
+    goals: tuple[Goal, ...]
+    options: Options
+    known: Mapping[str, tuple[Barrier, ...]] = field(default_factory=dict)
+    """Barriers that are proved already. They narrow the domain."""
+    states: Mapping[str, Any] = field(default_factory=dict)
+    deadline: float = float("inf")
+    """When the attempt should give up, by `time.monotonic`."""
+
+    @property
+    def seconds(self) -> float:
+        return max(self.deadline - time.monotonic(), 0.0)
+
+    def inside(self, mode: str) -> Piece:
+        return tuple(barrier.inside for barrier in self.known.get(mode, ()))
+
+    def knowing(self, lemmas: Iterable[Lemma]) -> Task:
+        known = dict(self.known)
+        for lemma in lemmas:
+            for mode, barriers in lemma.barriers.items():
+                known[mode] = known.get(mode, ()) + barriers
+        return replace(self, known=known)
+
+    def initial_pieces(self, mode: str) -> tuple[Piece, ...]:
+        return (self.system.modes[mode].init & self.system.modes[mode].domain).pieces
+
+    def flow_pieces(self, mode: str) -> list[Piece]:
+        """Where the flow obligation of a further barrier must hold."""
+        return [piece + self.inside(mode) for piece in (self.system.modes[mode].domain & self.system.input_set).pieces]
+
+    def jump_pieces(self) -> Iterator[tuple[int, Piece]]:
+        """For each jump by its index, the states from which it may still be taken."""
+        for number, jump in enumerate(self.system.jumps):
+            for piece in self.system.enabled(jump).pieces:
+                yield number, piece + self.inside(jump.source)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    label: str
+    """What is tried, in words."""
+    cost: float
+    """Its rank in the queue: roughly the seconds that it takes, more if it seldom succeeds."""
+    run: Callable[[Task], Finding]
+    """A function that can be pickled."""
+    scope: Hashable = None
+    """Attempts with the same label and scope are the same attempt, whichever goal asks for them."""
+    repeat: bool = True
+    """Whether it is worth running again once more is known."""
+
+    @property
+    def allowance(self) -> float:
+        """The seconds that it may take."""
+        return 3 + 3 * self.cost
+
+
+Strategy: TypeAlias = Callable[[Task], Iterable[Attempt]]
