@@ -47,32 +47,35 @@ class Region:
         entries = [(i, j) for i, p in enumerate(local) for j, name in enumerate(variables) if name in p.variables]
         self._rows, self._columns = np.array(entries, dtype=int).reshape(-1, 2).T
         self._jets = Evaluator([*local, *(local[i].derivative(variables[j]) for i, j in entries)], variables)
-        self._sums = (self._rows[:, None] == np.arange(len(local))) / self.scale[self._columns, None] ** 2
+        self._sums = (self._rows[:, None] == np.arange(len(local))).astype(float)
 
-    def gaps(self, points: Array) -> Array:
-        """For each bound and relation g, the distance -g / |grad g| to first order. It is negative inside."""
+    def gaps(self, points: Array, units: Array) -> tuple[Array, Array, Array]:
+        """The gap to each bound and relation, with masks of the equations and of the strict relations."""
         lower, upper = np.isfinite(self.low), np.isfinite(self.high)
-        sides = [self.low[lower] - points[..., lower], points[..., upper] - self.high[upper]]
-        return np.concatenate([*sides, self._relation_gaps(points)], axis=-1)
+        sides = np.hstack([((self.low - points) / units)[:, lower], ((points - self.high) / units)[:, upper]])
+        plain = np.zeros(sides.shape[1], dtype=bool)
+        gaps = np.hstack([sides, self._relation_gaps(points, units)])
+        return gaps, np.append(plain, self.equation), np.append(plain, self.strict)
 
-    def gap(self, points: Array) -> Array:
-        """The largest of the gaps, where an equation counts on both sides."""
+    @np.errstate(all="ignore")
+    def gap(self, points: Array, units: Array | None = None) -> Array:
+        """The largest of the distances -g / |grad g|, with each variable in its unit. It is negative inside."""
+        units = np.ones(len(self.low)) if units is None else units
         worst = np.full(points.shape[:-1], np.inf if self.empty else -np.inf)
-        for j, (a, b) in enumerate(zip(self.low, self.high, strict=True)):
-            if a > -np.inf:
-                np.maximum(worst, a - points[..., j], out=worst)
-            if b < np.inf:
-                np.maximum(worst, points[..., j] - b, out=worst)
+        for j in np.flatnonzero(np.isfinite(self.low) | np.isfinite(self.high)):
+            beyond = np.maximum(self.low[j] - points[..., j], points[..., j] - self.high[j])
+            np.maximum(worst, beyond / units[..., j], out=worst)
         if self.relations:
-            gaps = self._relation_gaps(points)
+            gaps = self._relation_gaps(points, units)
             for i, equation in enumerate(self.equation):
                 np.maximum(worst, np.abs(gaps[..., i]) if equation else gaps[..., i], out=worst)
         return np.where(np.isnan(worst), np.inf, worst)
 
     @np.errstate(all="ignore")
-    def _relation_gaps(self, points: Array) -> Array:
+    def _relation_gaps(self, points: Array, units: Array) -> Array:
         values, slopes = np.split(self._jets((points - self.centre) / self.scale), [len(self.relations)], axis=-1)
-        return -values / (np.sqrt(slopes**2 @ self._sums) + 1 / LARGEST)
+        lengths = np.sqrt((slopes * (units / self.scale)[..., self._columns]) ** 2 @ self._sums)
+        return -values / (lengths + 1 / LARGEST)
 
     @np.errstate(all="ignore")
     def project(self, points: Array) -> tuple[Array, Array]:
@@ -116,9 +119,9 @@ class Union:
         regions = (Region(piece, variables) for piece in states.pieces)
         self.regions = [region for region in regions if not region.empty]
 
-    def gap(self, points: Array) -> Array:
+    def gap(self, points: Array, units: Array | None = None) -> Array:
         """The distance to the set, to first order. It is negative inside."""
-        return reduce(np.minimum, (r.gap(points) for r in self.regions), np.full(points.shape[:-1], np.inf))
+        return reduce(np.minimum, (r.gap(points, units) for r in self.regions), np.full(points.shape[:-1], np.inf))
 
     def nearest(self, point: Array) -> Region:
         return min(self.regions, key=lambda region: region.gap(point[None])[0])

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from verify.simulation.evaluator import Array, Evaluator
 from verify.simulation.events import Visits, stop_at_exit, visit
-from verify.simulation.regions import Union
+from verify.simulation.regions import Region, Union
 from verify.simulation.sampling import sample_union
 from verify.simulation.taylor import Field, Tracks
 from verify.simulation.tolerances import IN_DOMAIN, ON_TARGET
@@ -73,9 +73,13 @@ class Simulator:
         size = np.append(np.abs(states).max(axis=0), np.abs(self.inputs).max(axis=0, initial=0))
         return np.where(size > 0, size, size[: self.dimension].max() or 1.0)
 
-    @property
-    def size(self) -> float:
-        return float(self.typical[: self.dimension].max())
+    def units(self, states: Array) -> Array:
+        """What each variable of these states is measured against."""
+        return np.maximum(np.abs(states[..., : self.dimension]), self.typical[: self.dimension])
+
+    def gap(self, target: Union | Region, states: Array) -> Array:
+        """The distance of states to a set, relative to their size."""
+        return target.gap(states[..., : self.dimension], self.units(states))
 
     def initial(self, count: int, *, decades: float = 0) -> list[Starts]:
         """Initial states, for each mode that has any."""
@@ -90,10 +94,10 @@ class Simulator:
     def flow(self, starts: Starts, steps: int, *, field: Field | None = None) -> Wave:
         """Follow the starts for as long as they stay in the domain."""
         domain, count = self.domains[starts.mode], len(starts.states)
-        furthest = self.escape * max(self.size, np.abs(starts.states).max() * (starts.origin is None))
+        furthest = self.escape * max(self.typical.max(), np.abs(starts.states).max() * (starts.origin is None))
 
         def inside(states: Array) -> Array:
-            return domain.gap(states[..., : self.dimension]) <= IN_DOMAIN * self.size
+            return self.gap(domain, states) <= IN_DOMAIN
 
         def going(states: Array) -> Array:
             return inside(states) & (np.abs(states[:, : self.dimension]).max(axis=1) < furthest)
@@ -120,38 +124,49 @@ class Simulator:
 
         return steer
 
-    def visit(self, wave: Wave, target: Union, *, random: bool = False) -> Visits:
-        def gap(states: Array) -> Array:
-            return target.gap(states[..., : self.dimension])
-
-        return visit(wave.tracks, gap, ON_TARGET * self.size, self.rng if random else None)
+    def approach(self, wave: Wave, target: Union | Region) -> Visits:
+        """Where each run comes nearest to a set, or goes deepest into it."""
+        return visit(wave.tracks, lambda states: target.gap(states[..., : self.dimension]), 0)
 
     def jumps(self, wave: Wave, *, near_misses: int = 0) -> Iterator[Starts]:
         """For each jump, the runs that take it. If none can, so many of those that come nearest take it anyway."""
         for number, jump in enumerate(self.system.jumps):
-            if jump.source != wave.starts.mode or not self.guards[number].regions:
+            guard = self.guards[number]
+            if jump.source != wave.starts.mode or not guard.regions:
                 continue
-            visits = self.visit(wave, self.guards[number], random=True)
+            visits = visit(wave.tracks, partial(self.gap, guard), ON_TARGET, self.rng)
+            runs, gaps = np.flatnonzero(visits.gap <= ON_TARGET), np.zeros(len(visits.gap))
+            if near_misses and not len(runs):
+                visits = self.approach(wave, guard)
+                runs, gaps = np.argsort(visits.gap)[:near_misses], visits.gap
             states = self.reset(number, visits.state)
-            gaps = np.where(visits.gap <= ON_TARGET * self.size, 0, visits.gap)
-            runs = np.flatnonzero(gaps == 0) if (gaps == 0).any() else np.argsort(gaps)[:near_misses]
-            runs = runs[np.isfinite(gaps[runs]) & (np.abs(states[runs]).max(axis=1) < self.escape * self.size)]
+            runs = runs[np.isfinite(gaps[runs]) & (np.abs(states[runs]).max(axis=1) < self.escape * self.typical.max())]
             if len(runs):
                 origin = Origin(wave, number, visits.step[runs], visits.s[runs])
                 yield Starts(jump.target, states[runs], (wave.starts.missed + gaps)[runs], origin)
 
-    def explore(self, starts: list[Starts], steps: int, work: int, *, near_misses: int = 0) -> Iterator[Wave]:
-        """Waves of at most `steps` steps until `work` steps are spent. Modes seen least often go first."""
+    def explore(
+        self, starts: list[Starts], steps: int, work: int, *, near_misses: int = 0, deep: bool = False
+    ) -> Iterator[Wave]:
+        """Waves of at most `steps` steps, until `work` steps are spent and no new mode is in reach.
+
+        Modes seen least often go first, and among them the fewest jumps or, if `deep`, the most.
+        """
         pending, seen = list(starts), dict.fromkeys(self.system.modes, 0)
+
+        def rank(i: int) -> tuple[bool, int, int]:
+            visits = seen[pending[i].mode]
+            return bool(visits and pending[i].missed.all()), visits, -i if deep else i
+
         while pending:
-            entering = pending.pop(min(range(len(pending)), key=lambda i: seen[pending[i].mode]))
+            entering = pending.pop(min(range(len(pending)), key=rank))
             if work <= 0 and seen[entering.mode]:
                 return
             seen[entering.mode] += 1
             wave = self.flow(entering, steps)
             yield wave
             work -= WAVE_COST + int(np.bincount(wave.tracks.run).max())
-            pending += self.jumps(wave, near_misses=near_misses)
+            pending += sorted(self.jumps(wave, near_misses=near_misses), key=lambda _: self.rng.random())
 
 
 def simulate(system: System, *, runs: int = 96, steps: int = 80, seed: int = 0) -> Mapping[str, Array]:

@@ -8,10 +8,11 @@ from exact import certificates
 from exact.errors import InputError, LimitError, ProofError
 from exact.kind import Certificate, Kind
 from exact.limits import CHECKING_STEPS, budget
+from verify.trusted.counterexample import COUNTEREXAMPLE
 from verify.trusted.encoding import SAFETY, encode_system
 from verify.trusted.system import System
 
-KINDS: tuple[Kind, ...] = (SAFETY, *certificates.KINDS)
+KINDS: tuple[Kind, ...] = (SAFETY, COUNTEREXAMPLE, *certificates.KINDS)
 
 
 def dumps(certificate: Certificate) -> str:

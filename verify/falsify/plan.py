@@ -1,0 +1,107 @@
+"""Runs in floating point, as candidates for a counterexample."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from verify.simulation.evaluator import Array
+from verify.simulation.events import stop_at_exit
+from verify.simulation.simulator import Simulator, Wave
+from verify.simulation.taylor import FINE, Tracks
+from verify.simulation.tolerances import IN_DOMAIN
+
+MAX_STEPS = 20_000
+"""The steps of one stretch, where no better bound is known."""
+
+MAX_SEAMS = 200
+"""The passages between pieces of a domain that are marked in one stretch."""
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Time spent in a mode with constant inputs, and the jump taken after it, if any."""
+
+    mode: str
+    duration: float
+    inputs: Array
+    jump: int | None = None
+    steps: int = MAX_STEPS
+    """A bound on the steps that it takes to simulate."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A start and at least one stretch. The last has no jump."""
+
+    start: Array
+    stretches: tuple[Stretch, ...]
+
+    @property
+    def mode(self) -> str:
+        return self.stretches[0].mode
+
+
+def plan_to(wave: Wave, step: int, s: float) -> Plan:
+    """The run that leads to a place in a wave, read back through the waves before it."""
+    dimension, jump = wave.starts.states.shape[1], None
+    stretches: list[Stretch] = []
+    while True:
+        tracks, origin = wave.tracks, wave.starts.origin
+        run = tracks.run[step]
+        steps = np.arange(tracks.first[run], step + 1)
+        inputs = tracks.coefficients[steps, 0, dimension:]
+        lengths = np.append(tracks.length[steps[:-1]], s * tracks.length[step])
+        changes = 1 + np.flatnonzero((inputs[1:] != inputs[:-1]).any(axis=1))
+        for part in reversed(np.split(np.arange(len(steps)), changes)):
+            duration = float(lengths[part].sum())
+            stretches.append(Stretch(wave.starts.mode, duration, inputs[part[0]], jump, 2 * len(part) + 20))
+            jump = None
+        if origin is None:
+            return Plan(wave.starts.states[run], tuple(reversed(stretches)))
+        wave, jump, step, s = origin.wave, origin.jump, origin.step[run], origin.s[run]
+
+
+def advance(simulator: Simulator, stretch: Stretch, states: Array, durations: Array, inputs: Array) -> Tracks:
+    """Fine runs of a stretch, each with a duration and inputs of its own. The domain is not heeded."""
+    field, starts = simulator.fields[stretch.mode], np.hstack([states, inputs])
+    return field.integrate(starts, simulator.typical, stretch.steps, order=FINE, durations=durations)
+
+
+def follow(simulator: Simulator, stretch: Stretch, state: Array) -> Tracks:
+    return advance(simulator, stretch, state[None], np.array([stretch.duration]), stretch.inputs[None])
+
+
+def trace(simulator: Simulator, plan: Plan) -> Iterator[tuple[Stretch, Tracks]]:
+    """Each stretch of a plan with its steps."""
+    state = plan.start
+    for stretch in plan.stretches:
+        tracks = follow(simulator, stretch, state)
+        yield stretch, tracks
+        state = onward(simulator, stretch, tracks)[0]
+
+
+def onward(simulator: Simulator, stretch: Stretch, tracks: Tracks) -> Array:
+    """The states from which the next stretch starts."""
+    ends = tracks.marks[tracks.last, -1, : simulator.dimension]
+    return ends if stretch.jump is None else simulator.reset(stretch.jump, ends)
+
+
+def split_at_seams(simulator: Simulator, plan: Plan) -> Plan:
+    """End a stretch wherever it leaves a piece of its domain, since the next piece may only just touch that one."""
+    stretches: list[Stretch] = []
+    for whole, tracks in trace(simulator, plan):
+        stretch, regions = whole, simulator.domains[whole.mode].regions
+        for _ in range(MAX_SEAMS if len(regions) > 1 else 0):
+            stays = [stop_at_exit(tracks, lambda x, r=r: simulator.gap(r, x) <= IN_DOMAIN) for r in regions]  # type: ignore[misc]
+            longest = max(stays, key=lambda stay: stay.length.sum())
+            time = float(longest.length.sum())
+            if not IN_DOMAIN < time / (stretch.duration or 1) < 1 - 100 * IN_DOMAIN:
+                break
+            stretches.append(replace(stretch, duration=time, jump=None))
+            stretch = replace(stretch, duration=stretch.duration - time)
+            tracks = follow(simulator, stretch, longest.marks[-1, -1, : simulator.dimension])
+        stretches.append(stretch)
+    return Plan(plan.start, tuple(stretches))

@@ -1,0 +1,108 @@
+"""Counterexamples and suspicious runs in words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from exact.polynomial import Rational, rational
+from verify.falsify.plan import Plan, Stretch, follow, onward, trace
+from verify.simulation.evaluator import Evaluator, to_float
+from verify.simulation.events import stop_at_exit
+from verify.simulation.simulator import Simulator
+from verify.simulation.tolerances import IN_DOMAIN
+from verify.trusted.counterexample import Counterexample
+from verify.trusted.system import MAIN, System
+
+SHOWN_EVENTS = 12
+"""A longer account keeps its beginning and its end."""
+
+EXACT_WIDTH = 24
+"""An initial value with a longer exact text is shown rounded."""
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """A simulated run that seems to reach the unsafe set, and could not be validated. It proves nothing."""
+
+    system: System
+    plan: Plan
+    obstacle: str
+
+    def __str__(self) -> str:
+        return describe(self)
+
+
+def describe(run: Counterexample | Suspect) -> str:
+    """A few lines on where a run starts, what happens to it and where it ends."""
+    system, simulator = run.system, Simulator(run.system, np.random.default_rng(0))
+    plan = plan_of(simulator, run)
+    start = _values(system.variables, plan.start)
+    if isinstance(run, Suspect):
+        title = f"A simulated run seems to reach the unsafe set, but was not validated ({run.obstacle}):"
+    else:
+        title = "A run reaches the unsafe set (times and later states are rounded):"
+        texts = {name: _exact_text(rational(run.start[name])) for name in system.variables}
+        if max(map(len, texts.values())) <= EXACT_WIDTH:
+            start = ", ".join(f"{name} = {text}" for name, text in texts.items())
+    events = [f"t = 0: starts{_place(system, plan.mode)} at {start}", *_events(simulator, plan)]
+    if len(events) > SHOWN_EVENTS:
+        events[SHOWN_EVENTS // 2 : -SHOWN_EVENTS // 2] = [f"... {len(events) - SHOWN_EVENTS} more events ..."]
+    return "\n  ".join([title, *events])
+
+
+def plan_of(simulator: Simulator, run: Counterexample | Suspect) -> Plan:
+    """A run in floating point, with the time of each crossing worked out."""
+    if isinstance(run, Suspect):
+        return run.plan
+    system, mode = run.system, run.mode
+    state = start = np.array([to_float(run.start[name]) for name in system.variables])
+    stretches = []
+    for leg in run.legs:
+        inputs = np.array([to_float(leg.inputs.get(name, 0)) for name in system.inputs])
+        stretch = Stretch(mode, to_float(leg.duration), inputs, leg.jump)
+        tracks = follow(simulator, stretch, state)
+        if leg.until is not None:
+            p = Evaluator([leg.until], system.variables + system.inputs)
+            side = p(tracks.marks[0, 0])[0]
+            tracks = stop_at_exit(tracks, lambda x, p=p, side=side: p(x)[..., 0] * side > 0)  # type: ignore[misc]
+        stretches.append(replace(stretch, duration=float(tracks.length.sum())))
+        state = onward(simulator, stretch, tracks)[0]
+        mode = mode if leg.jump is None else system.jumps[leg.jump].target
+    if not stretches or stretches[-1].jump is not None:
+        stretches.append(Stretch(mode, 0.0, np.zeros(len(system.inputs))))
+    return Plan(start, tuple(stretches))
+
+
+def _events(simulator: Simulator, plan: Plan) -> list[str]:
+    system, time, inputs, events = simulator.system, 0.0, "", []
+    for stretch, tracks in trace(simulator, plan):
+        if stretch.duration and inputs != (inputs := _values(system.inputs, stretch.inputs)):
+            events.append(f"t = {time:.6g}: the inputs are {inputs}")
+        time += stretch.duration
+        state = _values(system.variables, _without_noise(simulator, tracks.marks[-1, -1]))
+        if stretch.jump is not None:
+            jump = system.jumps[stretch.jump]
+            after = _values(system.variables, _without_noise(simulator, onward(simulator, stretch, tracks)[0]))
+            landing = f", and lands at {after}" if after != state else ""
+            events.append(f"t = {time:.6g}: jumps from {jump.source} to {jump.target} at {state}{landing}")
+    return [*events, f"t = {time:.6g}: is in the unsafe set{_place(system, plan.stretches[-1].mode)} at {state}"]
+
+
+def _without_noise(simulator: Simulator, state: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(state) < IN_DOMAIN * simulator.typical[: len(state)], 0, state)
+
+
+def _exact_text(value: Rational) -> str:
+    decimal = repr(to_float(value)).removesuffix(".0")
+    return decimal if rational(float(decimal)) == value else str(value)
+
+
+def _values(names: Iterable[str], values: Iterable[float]) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, values, strict=False))
+
+
+def _place(system: System, mode: str) -> str:
+    return "" if list(system.modes) == [MAIN] else f" in mode {mode}"

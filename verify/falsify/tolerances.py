@@ -1,0 +1,25 @@
+"""The tolerances of the search for counterexamples, relative to the size of each variable."""
+
+MARGINS = (1e-3, 1e-7, 1e-11)
+"""How far inside each inequality shooting aims, in turn. Wide margins allow short numbers; thin sets allow none."""
+
+DIFFERENCE = 1e-7
+"""The step of finite differences: about the square root of the error of a fine run."""
+
+WORTH_CHECKING = 1e-6
+"""A run that misses its sets by less than this may be exact once it is rounded."""
+
+SUSPICIOUS = 1e-9
+"""A run that misses by less than this, and is ten times as far inside each strict relation, is shown to the user."""
+
+NOISE = 1e-13
+"""The error of a fine run. A strict relation that holds by less is not believed."""
+
+ON_EDGE = 1e-5
+"""A leg that ends this near to the zeros of a polynomial may have to end exactly on them."""
+
+SIMPLE = 1e-9
+"""A float this near to a fraction with a small denominator stands for that fraction."""
+
+WELL_INSIDE = 0.02
+"""A run this far into the unsafe set stays in it when its numbers are rounded to a few digits."""

@@ -1,0 +1,93 @@
+"""Certificates that a system is unsafe, their check, and their form in a file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from exact.document import Node
+from exact.encoding import decode_point, encode_point
+from exact.errors import ProofError
+from exact.kind import Kind
+from exact.limits import CHECKING_STEPS, budget
+from exact.polynomial import Polynomial, Rational, rational
+from verify.trusted.encoding import decode_system, encode_system
+from verify.trusted.system import System
+
+
+@dataclass(frozen=True)
+class Leg:
+    """Follow the flow with constant inputs for the duration, then take a jump or none."""
+
+    duration: Rational
+    inputs: Mapping[str, Rational] = field(default_factory=dict)
+    until: Polynomial | None = None
+    """If given, this changes its sign within the duration, and the leg ends where it is zero."""
+    jump: int | None = None
+    """An index into the system's jumps."""
+
+
+@dataclass(frozen=True)
+class Counterexample:
+    """The run from `start` in `mode` along the legs is a run of the system, and ends in the unsafe set."""
+
+    system: System
+    mode: str
+    start: Mapping[str, Rational]
+    legs: Sequence[Leg] = ()
+    precision: int = 64
+
+    def check(self) -> None:
+        """Raise ProofError unless the claim is proved."""
+        from verify.trusted.replay import Replay  # other kinds of certificate do without python-flint
+
+        with budget("checking the certificate", CHECKING_STEPS):
+            replay = Replay(self.system, self.precision)
+            mode, state = self.mode, replay.begin(self.mode, self.start)
+            for number, leg in enumerate(self.legs):
+                try:
+                    mode, state = replay.follow(mode, state, leg)
+                except ProofError as error:
+                    raise ProofError(f"leg {number}, in mode {mode}: {error}") from None
+            replay.finish(mode, state)
+
+
+def _encode_leg(leg: Leg) -> dict[str, Any]:
+    until = None if leg.until is None else str(leg.until)
+    return {
+        "duration": str(rational(leg.duration)),
+        "inputs": encode_point(leg.inputs),
+        "until": until,
+        "jump": leg.jump,
+    }
+
+
+def _decode_leg(node: Node) -> Leg:
+    duration, inputs, until, jump = node.fields("duration", "inputs", "until", "jump")
+    return Leg(
+        duration.rational(),
+        decode_point(inputs),
+        None if until.value is None else until.polynomial(),
+        None if jump.value is None else jump.of(int),
+    )
+
+
+def _encode(run: Counterexample) -> tuple[Any, ...]:
+    return encode_system(run.system), run.mode, encode_point(run.start), list(map(_encode_leg, run.legs)), run.precision
+
+
+def _decode(system: Node, mode: Node, start: Node, legs: Node, precision: Node) -> Counterexample:
+    return Counterexample(
+        decode_system(system), mode.of(str), decode_point(start), tuple(map(_decode_leg, legs)), precision.of(int)
+    )
+
+
+COUNTEREXAMPLE = Kind(
+    name="counterexample",
+    holder=Counterexample,
+    keys=("system", "mode", "start", "legs", "precision"),
+    encode=_encode,
+    decode=_decode,
+    claim=lambda certificate: "the system is unsafe: a run from the initial set ends in the unsafe set",
+)
