@@ -64,7 +64,8 @@ class ExactSolution(Report):
         gap = next((k for k, (s, _) in enumerate(grams) if s.is_gap), None)
         if gap is not None:
             claim, terms[gap] = terms[gap], claim
-        return Identity(claim, tuple(terms), tuple(self._assignment.multiples(layout)))
+        kept = tuple(term for term in terms if all(term.factors))
+        return Identity(claim, kept, tuple(self._assignment.multiples(layout)))
 
     def _report(self) -> tuple[str, dict[str, object]]:
         facts: dict[str, object] = {} if self.objective is None else {"objective": self.objective}

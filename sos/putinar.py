@@ -23,7 +23,7 @@ from exact.proof import ONE
 from exact.sets import Piece
 from sos import bases
 from sos.expression import Expression
-from sos.sparsity import product_keys, term_blocks, variable_cliques
+from sos.sparsity import diagonal_keys, product_keys, term_blocks, variable_cliques
 from sos.terms import CONSTANT, Basis, key
 
 MAX_PRODUCTS = 5000
@@ -237,16 +237,18 @@ def _slabs(inequalities: Sequence[Polynomial]) -> list[tuple[Polynomial, Polynom
 
 
 def _split_by_terms(multipliers: Sequence[Multiplier], monomials: Collection[Monomial]) -> list[Multiplier]:
-    """Keep the Gram entries that can meet a given monomial or a square. s_0 must also meet what the others add."""
-    plain = [s for s in multipliers if not s.factors]
-    given = np.array([0, *map(key, monomials)], np.int64)
-    wanted = np.unique(np.concatenate([given, *(2 * s.basis.terms.keys for s in plain)]))
+    """Keep the Gram entries that can meet a given monomial, or a term of some diagonal entry.
+
+    s_0 must also meet whatever the other multipliers add.
+    """
+    diagonals = (diagonal_keys(s.basis, s.product) for s in multipliers)
+    wanted = np.unique(np.concatenate([np.array([0, *map(key, monomials)], np.int64), *diagonals]))
     weighted = [
         Multiplier(part, s.factors, s.product)
         for s in multipliers
         if s.factors
         for part in term_blocks(s.basis, s.product, wanted)
     ]
-    wanted = np.unique(np.concatenate([wanted, *(product_keys(s.basis, s.product).ravel() for s in weighted)]))
-    parts = {part.polynomials: part for s in plain for part in term_blocks(s.basis, ONE, wanted)}
-    return [*(Multiplier(part, (), ONE) for part in parts.values()), *weighted]
+    wanted = np.unique(np.concatenate([wanted, *(product_keys(s.basis, s.product.terms).ravel() for s in weighted)]))
+    plain = (part for s in multipliers if not s.factors for part in term_blocks(s.basis, ONE, wanted))
+    return [*(Multiplier(part, (), ONE) for part in {part.polynomials: part for part in plain}.values()), *weighted]

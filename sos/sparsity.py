@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable, Sequence
 import numpy as np
 
 from exact import Polynomial
+from exact.polynomial import Monomial, monomial_degree
 from sos.terms import Array, Basis, key
 
 MERGE_OVERLAP = 0.75
@@ -58,18 +59,24 @@ def variable_cliques(variables: Sequence[str], groups: Iterable[Collection[str]]
     return [tuple(variables[k] for k in clique) for clique in chordal_cliques(neighbours)] or [()]
 
 
-def product_keys(basis: Basis, factor: Polynomial) -> Array:
-    """The keys of z_i z_j x^a for a basis of monomials and the terms x^a of a factor, indexed by i, j and a."""
+def diagonal_keys(basis: Basis, factor: Polynomial) -> Array:
+    """The keys of the terms of z_i^2 times the factor, for a basis of monomials."""
+    return (2 * basis.terms.keys[:, None] + np.array([key(m) for m in factor.terms], np.int64)).ravel()
+
+
+def product_keys(basis: Basis, monomials: Iterable[Monomial]) -> Array:
+    """The keys of z_i z_j x^a for a basis of monomials and some monomials x^a, indexed by i, j and a."""
     keys = basis.terms.keys
-    return keys[:, None, None] + keys[:, None] + np.array([key(m) for m in factor.terms], np.int64)
+    return keys[:, None, None] + keys[:, None] + np.array([key(m) for m in monomials], np.int64)
 
 
 def term_blocks(basis: Basis, factor: Polynomial, wanted: Array) -> list[Basis]:
-    """Overlapping parts of a basis that keep together each pair whose product, times the factor, has a wanted term.
+    """Overlapping parts of a basis that keep together each pair whose product can have a wanted term.
 
-    `wanted` holds sorted keys.
+    Only the factor's terms of top degree count: through its constant term, nearly every pair would. `wanted` holds
+    sorted keys.
     """
-    keys = product_keys(basis, factor)
+    keys = product_keys(basis, (m for m in factor.terms if monomial_degree(m) == factor.degree))
     linked = (wanted[np.searchsorted(wanted, keys) % len(wanted)] == keys).any(axis=2)
     np.fill_diagonal(linked, False)
     return [basis.select(clique) for clique in chordal_cliques([set(np.flatnonzero(row).tolist()) for row in linked])]
