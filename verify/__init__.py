@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from verify.reading.systems import loads as loads
     from verify.reading.systems import ode as ode
     from verify.result import Result as Result
+    from verify.smtlib import to_smtlib as to_smtlib
     from verify.trusted.system import System as System
     from verify.verdict import Verdict as Verdict
 
@@ -45,6 +46,7 @@ _HOMES = {
     "prove": "verify.search",
     "prove_many": "verify.batch",
     "save_certificate": "verify.certificates",
+    "to_smtlib": "verify.smtlib",
 }
 
 __all__ = sorted(_HOMES)
