@@ -23,6 +23,9 @@ from sos.system import OBJECTIVE, UNIT, Encoding, System
 from sos.terms import Array, triangle
 from sos.tolerances import MARGIN_ACCURACY, OPTIMUM_ACCURACY, RESIDUAL_PER_MARGIN, SOLVER_TOLERANCE, ZERO_MARGIN
 
+LONG_COLUMN = 150
+"""The number of rows from which a dense Schur matrix costs more than the overheads of a sparse one."""
+
 
 @dataclass(frozen=True, eq=False)
 class Point:
@@ -77,16 +80,28 @@ class _Translation:
         self.i, self.j = (np.where(self.in_matrix, np.concatenate([k, padding]), position) for k in (i, j))
 
     def problem(self, entries: _Triplets, b: Array, costs: Array) -> sdp.Problem:
+        """Scalars that occur in very many rows are replaced there by free copies, each tied by one more row.
+
+        A nonnegative scalar would join all those rows in the Schur matrix. A free one only borders it.
+        """
         rows, columns, values = entries
-        conic = columns >= self.free
+        counts = np.bincount(columns, minlength=len(costs))[self.free :]
+        long = self.free + np.flatnonzero((counts >= LONG_COLUMN) & self.in_diagonal & (len(self.sides) > 1))
+        ties, ones = len(b) + np.arange(len(long)), np.ones(len(long))
+        variable = np.where(np.arange(len(costs)) < self.free, np.arange(len(costs)), -1)
+        variable[long] = self.free + np.arange(len(long))
+        variables = np.concatenate([variable[columns], variable[long], np.full(len(long), -1)])
+        rows, columns = np.concatenate([rows, ties, ties]), np.concatenate([columns, long, long])
+        values = np.concatenate([values, ones, -ones])
+        conic = variables < 0
         priced = np.flatnonzero(costs[self.free :])
         return sdp.Problem.from_entries(
             self.sides + [-self.scalars] * (self.scalars > 0),
-            b,
+            np.append(b, 0 * ones),
             A=(rows[conic], *self._located(columns[conic] - self.free, values[conic])),
             C=self._located(priced, costs[self.free + priced]),
-            B=(rows[~conic], columns[~conic], values[~conic]),
-            c=costs[: self.free],
+            B=(rows[~conic], variables[~conic], values[~conic]),
+            c=np.append(costs[: self.free], 0 * ones),
         )
 
     def _located(self, columns: Array, values: Array) -> tuple[Array, Array, Array, Array]:
@@ -99,7 +114,7 @@ class _Translation:
             conic[self.in_matrix] = np.concatenate([X[triangle(len(X))] for X in solution.X[: len(self.sides)]])
         if self.scalars:
             conic[self.in_diagonal] = solution.X[-1]
-        return np.concatenate([solution.free, conic])
+        return np.concatenate([solution.free[: self.free], conic])
 
 
 def _solve(problem: sdp.Problem, deadline: Deadline, stop: Callback | None = None) -> sdp.Solution:
@@ -134,7 +149,7 @@ class MarginProgram:
 
     def solve(self, deadline: Deadline, stop_early: bool = True) -> Point:
         solution = _solve(self.problem, deadline, _margin_is_clear if stop_early else None)
-        duals = -solution.y[:-1] * self._scales
+        duals = -solution.y[: len(self._scales)] * self._scales
         if solution.errors is None:
             return Point(np.zeros(len(self._identity)), duals, -math.inf, status=solution.status)
         values = self._translation.values(solution)
@@ -186,4 +201,4 @@ class ObjectiveProgram:
         values = self._translation.values(solution)
         values[self._unit] = 1.0
         error = solution.errors.worst if solution.errors else math.inf
-        return Point(values, -solution.y * self._scales, 0.0, error, solution.status)
+        return Point(values, -solution.y[: len(self._scales)] * self._scales, 0.0, error, solution.status)
