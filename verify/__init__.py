@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from verify.batch import Batch as Batch
     from verify.batch import Outcome as Outcome
     from verify.batch import prove_many as prove_many
+    from verify.candidates import CandidateResult as CandidateResult
+    from verify.candidates import check_candidate as check_candidate
     from verify.certificates import CheckResult as CheckResult
     from verify.certificates import check as check
     from verify.certificates import load_certificate as load_certificate
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     from verify.verdict import Verdict as Verdict
 
 _HOMES = {
+    "CandidateResult": "verify.candidates",
     "Batch": "verify.batch",
     "CheckResult": "verify.certificates",
     "InputError": "exact.errors",
@@ -38,6 +41,7 @@ _HOMES = {
     "System": "verify.trusted.system",
     "Verdict": "verify.verdict",
     "check": "verify.certificates",
+    "check_candidate": "verify.candidates",
     "hybrid": "verify.reading.systems",
     "load": "verify.reading.systems",
     "load_certificate": "verify.certificates",

@@ -18,11 +18,17 @@ Point: TypeAlias = dict[int, fmpq]
 def to_flint(p: Polynomial, names: Sequence[str]) -> Poly:
     ring = fmpq_mpoly_ctx.get(("x", max(len(names), 1)))
     return ring.from_dict(
-        {
-            tuple(dict(m).get(name, 0) for name in names) or (0,): fmpq(int(c.numerator), int(c.denominator))
-            for m, c in p.terms.items()
-        }
+        {tuple(dict(m).get(name, 0) for name in names) or (0,): to_fmpq(c) for m, c in p.terms.items()}
     )
+
+
+def from_flint(f: Poly, names: Sequence[str]) -> Polynomial:
+    """The inverse of `to_flint`, for names that are sorted."""
+    return Polynomial({tuple((names[x], int(e)) for x, e in enumerate(m) if e): to_rational(c) for m, c in f.terms()})
+
+
+def to_fmpq(number: Rational) -> fmpq:
+    return fmpq(int(number.numerator), int(number.denominator))
 
 
 def to_rational(number: fmpq) -> Rational:
