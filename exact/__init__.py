@@ -4,6 +4,7 @@ from exact.convert import as_polynomial, as_set, to_sympy
 from exact.decision import decide_nonnegative
 from exact.errors import InputError, LimitError, ProofError
 from exact.nonnegativity import NegativityCertificate, NonnegativityCertificate
+from exact.not_sos import NotSosCertificate
 from exact.parser import parse_polynomial, parse_set
 from exact.polynomial import Polynomial, rational
 from exact.psd import is_psd
@@ -14,6 +15,7 @@ __all__ = [
     "LimitError",
     "NegativityCertificate",
     "NonnegativityCertificate",
+    "NotSosCertificate",
     "Polynomial",
     "ProofError",
     "Relation",

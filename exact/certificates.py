@@ -12,6 +12,7 @@ from exact.errors import LimitError
 from exact.kind import Certificate, Kind
 from exact.limits import LOADING_STEPS, MAX_CERTIFICATE_BYTES, budget
 from exact.nonnegativity import NegativityCertificate, NonnegativityCertificate
+from exact.not_sos import NotSosCertificate
 from exact.sets import EVERYWHERE
 from exact.tokens import quoted
 
@@ -44,7 +45,16 @@ NEGATIVE = Kind(
     claim=lambda c: f"{c.polynomial} < 0 {_where(c, 'at some point', 'at some point where')}",
 )
 
-KINDS: tuple[Kind, ...] = (NONNEGATIVE, NEGATIVE)
+NOT_SOS = Kind(
+    name="not_sos",
+    holder=NotSosCertificate,
+    keys=("polynomial", "moments"),
+    encode=lambda c: (str(c.polynomial), str(c.moments)),
+    decode=lambda p, moments: NotSosCertificate(p.polynomial(), moments.polynomial()),
+    claim=lambda c: f"{c.polynomial} is not a sum of squares",
+)
+
+KINDS: tuple[Kind, ...] = (NONNEGATIVE, NEGATIVE, NOT_SOS)
 
 
 def kind_of(certificate: Certificate, kinds: Sequence[Kind] = KINDS) -> Kind:

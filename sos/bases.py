@@ -7,8 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from exact import LimitError, Polynomial
-from exact.polynomial import Monomial, monomial_degree, monomial_order
+from exact import Polynomial
+from exact.monomials import bounded_monomials
+from exact.polynomial import Monomial
 from sos.terms import Array, Basis, basis_of
 from sos.tolerances import MAX_BASIS
 
@@ -19,29 +20,8 @@ SMALL_BASIS = 40
 """Up to this size, sign propagation alone is quicker than the cuts."""
 
 
-@lru_cache(maxsize=512)
-def bounded_monomials(caps: tuple[tuple[str, int], ...], low: int, high: int) -> tuple[Monomial, ...]:
-    """The monomials of degree low..high, lowest first, with each variable's exponent at most its cap."""
-    counts = [1] + [0] * high
-    for _, cap in caps:
-        counts = [sum(counts[max(d - cap, 0) : d + 1]) for d in range(high + 1)]
-    if sum(counts[low:]) > MAX_BASIS:
-        raise LimitError(f"a basis would have {sum(counts[low:]):,} monomials, and the limit is {MAX_BASIS:,}")
-    partial: list[tuple[Monomial, int]] = [((), 0)]
-    spare = sum(cap for _, cap in caps)
-    for name, cap in sorted(caps):
-        spare -= cap
-        partial = [
-            ((*m, (name, e)) if e else m, degree + e)
-            for m, degree in partial
-            for e in range(max(low - degree - spare, 0), min(cap, high - degree) + 1)
-        ]
-    chosen = [m for m, degree in partial if degree >= low]
-    return tuple(sorted(chosen, key=lambda m: (monomial_degree(m), monomial_order(m))))
-
-
 def all_monomials(variables: Iterable[str], high: int, low: int = 0) -> tuple[Monomial, ...]:
-    return bounded_monomials(tuple((name, high) for name in variables), low, high)
+    return bounded_monomials(tuple((name, high) for name in variables), low, high, MAX_BASIS)
 
 
 @lru_cache(maxsize=512)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from html import escape
 
+from gmpy2 import mpfr
+
 from exact import Polynomial
-from exact.polynomial import monomial_order
+from exact.polynomial import Rational, monomial_order
 
 WIDTH = 600
 """The most characters shown of one fact."""
@@ -32,6 +35,15 @@ class Report:
 def shorten(value: object, width: int = WIDTH) -> str:
     text = str(value)
     return text if len(text) <= width else f"{text[: width - 30]} ... {text[-25:]}"
+
+
+def number_text(number: Rational) -> str:
+    """The exact fraction, and its decimal if the fraction is hard to read."""
+    return str(number) if len(str(number)) <= 8 else f"{shorten(number, 80)} (about {mpfr(number):.10g})"
+
+
+def point_text(point: Mapping[str, Rational]) -> str:
+    return ", ".join(f"{name} = {number_text(value)}" for name, value in point.items()) or "any point"
 
 
 class NumericPolynomial(Polynomial):

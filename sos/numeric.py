@@ -19,7 +19,7 @@ import numpy as np
 import sdp
 from sdp.settings import Callback
 from sos.deadline import Deadline
-from sos.system import OBJECTIVE, UNIT, Encoding, System
+from sos.system import OBJECTIVE, Encoding, System
 from sos.terms import Array, triangle
 from sos.tolerances import MARGIN_ACCURACY, OPTIMUM_ACCURACY, RESIDUAL_PER_MARGIN, SOLVER_TOLERANCE, ZERO_MARGIN
 
@@ -182,7 +182,8 @@ def solve_for_margin(system: System, deadline: Deadline) -> Point:
 class ObjectiveProgram:
     """Minimise the objective of a system that has one, with the unit fixed at 1. Gaps may then be 0."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, to_scale: bool = False) -> None:
+        """The optimum of the SDP is the objective's own if `to_scale`, and else one of about unit size."""
         assert system.unit is not None
         encoding, self._unit = system.encoding, system.unit
         self._scales = _row_scales(encoding)
@@ -190,8 +191,8 @@ class ObjectiveProgram:
         values = encoding.values * self._scales[encoding.rows]
         known = encoding.columns == system.unit
         costs = np.zeros(system.offsets[-1])
-        if (objective := system.column_of.get(OBJECTIVE)) is not None:
-            costs[objective] = float(system.free_scales[objective] / system.blocks[system.block_of[UNIT]].scale)
+        if system.objective_scale is not None:
+            costs[system.column_of[OBJECTIVE]] = float(system.objective_scale) if to_scale else 1.0
         b = np.bincount(encoding.rows, -values * known, len(encoding.keys))
         entries = _Triplets(encoding.rows[~known], encoding.columns[~known], values[~known])
         self.problem = self._translation.problem(entries, b, costs)

@@ -38,7 +38,9 @@ def variables(names: str | Iterable[Any]) -> tuple[Polynomial, ...]:
 def monomials(names: str | Iterable[Any], degree: int, *, lowest: int = 0) -> tuple[Polynomial, ...]:
     """The monomials in these variables with a degree from `lowest` to `degree`, lowest first."""
     distinct = dict.fromkeys(p.variables[0] for p in variables(names))
-    return monomial_basis(all_monomials(distinct, _whole("degree", degree), _whole("lowest", lowest))).polynomials
+    return monomial_basis(
+        all_monomials(distinct, whole_number("degree", degree), whole_number("lowest", lowest))
+    ).polynomials
 
 
 class Program:
@@ -61,7 +63,7 @@ class Program:
 
     def sos(self, basis: Any, degree: int | None = None, *, name: str | None = None) -> Expression:
         """An unknown sum of squares of combinations of `basis`; or, given a degree, any one in these variables."""
-        elements = _elements(basis) if degree is None else monomials(basis, _whole("degree", degree) // 2)
+        elements = _elements(basis) if degree is None else monomials(basis, whole_number("degree", degree) // 2)
         return self._unknowns.declare(basis_of(elements), name or self._unknowns.new_name("s"))
 
     def require_zero(self, expression: Any) -> None:
@@ -89,8 +91,8 @@ class Program:
         `sparse` fixes how Gram matrices are split: `terms` (or True), `cliques`, or `dense` (or False). By default,
         a large program is tried in that order.
         """
-        factors = 2 if products is True else max(_whole("products", products), 1)
-        degree = None if degree is None else _whole("degree", degree)
+        factors = 2 if products is True else max(whole_number("products", products), 1)
+        degree = None if degree is None else whole_number("degree", degree)
         constraint = Constraint(
             self._unknowns.own(expression), as_domain(on), degree, strict, factors, _sparsity(sparse)
         )
@@ -137,7 +139,7 @@ class Program:
         system = model.system(model.levels()[0][0])
         if all((pruned := prune(system)).gap_columns) and pruned.blocks:
             system = pruned
-        return MarginProgram(system).problem if self._objective is None else ObjectiveProgram(system).problem
+        return MarginProgram(system).problem if self._objective is None else ObjectiveProgram(system, True).problem
 
     def write_sdpa(self, path: str | os.PathLike[str]) -> None:
         """Write `to_sdp()` in SDPA sparse format."""
@@ -169,7 +171,7 @@ def _elements(basis: Any) -> tuple[Polynomial, ...]:
     return tuple(z for element in basis if (z := as_polynomial(element)))
 
 
-def _whole(name: str, value: Any) -> int:
+def whole_number(name: str, value: Any) -> int:
     if not isinstance(value, Integral) or value < 0:
         raise InputError(f"{name} must be a whole number, 0 or more, not {value!r}")
     return int(value)

@@ -18,13 +18,15 @@ from itertools import combinations, combinations_with_replacement
 import numpy as np
 
 from exact import LimitError, Polynomial, Set
-from exact.polynomial import Monomial, monomial_degree
+from exact.monomials import bounded_monomials, newton_box
+from exact.polynomial import Monomial
 from exact.proof import ONE
 from exact.sets import Piece
 from sos import bases
 from sos.expression import Expression
 from sos.sparsity import diagonal_keys, product_keys, term_blocks, variable_cliques
 from sos.terms import CONSTANT, Basis, key
+from sos.tolerances import MAX_BASIS
 
 MAX_PRODUCTS = 5000
 """The most products of constraints in one identity."""
@@ -169,13 +171,8 @@ class _Planner:
 
     @cached_property
     def _newton_box(self) -> tuple[dict[str, int], int, int]:
-        """Half the highest exponent of each variable, and half the lowest and highest degree, in the expression."""
-        caps = dict.fromkeys(self.variables, 0)
-        for m in self.support:
-            for name, exponent in m:
-                caps[name] = max(caps[name], exponent // 2)
-        degrees = [monomial_degree(m) for m in self.support]
-        return caps, 0 if self.constraint.strict else (min(degrees) + 1) // 2, min(max(degrees), self.degree) // 2
+        caps, low, high = newton_box(self.support)
+        return caps, 0 if self.constraint.strict else low, min(high, self.degree // 2)
 
     def _square_basis(self, clique: tuple[str, ...], product: Polynomial) -> tuple[Monomial, ...]:
         if self.relations:
@@ -183,7 +180,7 @@ class _Planner:
         if not self.support:
             return ()
         caps, low, high = self._newton_box
-        box = bases.bounded_monomials(tuple((name, caps[name]) for name in clique), low, high)
+        box = bounded_monomials(tuple((name, caps[name]) for name in clique), low, high, MAX_BASIS)
         if len(clique) < len(self.variables):
             return box
         return bases.within_newton_polytope(box, self.support | {()} if low == 0 else self.support, clique)

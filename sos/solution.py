@@ -30,7 +30,7 @@ from sos.pruning import prune
 from sos.putinar import Constraint, Sparsity
 from sos.system import System
 from sos.terms import Array, key, objects, salt
-from sos.tolerances import COINCIDENCE, DIGITS, FLOAT_NOISE, OBJECTIVE_SLACKS
+from sos.tolerances import AFFORDABLE_SECONDS, COINCIDENCE, DIGITS, FLOAT_NOISE, OBJECTIVE_SLACKS
 
 
 class Status(StrEnum):
@@ -105,7 +105,11 @@ class NumericSolution(Report):
 
     def __init__(self, unknowns: Unknowns, model: Model, sense: int, deadline: Deadline) -> None:
         self._unknowns, self._sense = unknowns, sense
-        (first, _), *self._denser = model.levels()
+        levels = model.levels()
+        if model.objective is not None:
+            budget = min(AFFORDABLE_SECONDS, deadline.remaining / 4)
+            levels = levels[max((k for k, (_, size) in enumerate(levels) if size.seconds < budget), default=0) :]
+        (first, _), *self._denser = levels
         self._attempt = Attempt.of(model, first, deadline)
         while self._denser and self._should_go_denser(deadline):
             attempt = Attempt.of(model, self._denser.pop(0)[0], deadline)
@@ -201,7 +205,8 @@ class NumericSolution(Report):
     def _certify_optimum(self, objective: Expression, deadline: Deadline) -> ExactSolution | None:
         """Fix the objective at the optimum if that looks rational, and else ever further from it."""
         optimum = self._assignment.number(objective)
-        slacks = [mpq(slack) * max(abs(optimum), 1) for slack in OBJECTIVE_SLACKS]
+        scale = max(abs(optimum), min(self._attempt.system.objective_scale or 1, 1))
+        slacks = [mpq(slack) * scale for slack in OBJECTIVE_SLACKS]
         guess = simplest_between(optimum - slacks[0], optimum + slacks[0])
         targets = [guess] * (guess.denominator**2 * slacks[0] < COINCIDENCE)
         targets += [simplest_between(optimum + slack / 2, optimum + slack) for slack in slacks]

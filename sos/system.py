@@ -91,6 +91,13 @@ class System:
         """The column of the unit, unless the program is homogeneous as it stands."""
         return self.column_of.get(UNIT)
 
+    @property
+    def objective_scale(self) -> Rational | None:
+        """The objective when its column and the unit are both 1, unless pruning has shown it to be 0."""
+        if OBJECTIVE not in self.column_of:
+            return None
+        return self.free_scales[self.column_of[OBJECTIVE]] / self.blocks[self.block_of[UNIT]].scale
+
     @cached_property
     def gap_columns(self) -> list[list[int]]:
         return [[self.column_of[label] for label in group if label in self.column_of] for group in self.gaps]

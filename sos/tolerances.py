@@ -72,5 +72,26 @@ QUICK_SECONDS = 0.15
 SPARSE_GAIN = 3.0
 """A sparser program is tried first only if it is estimated to be this many times quicker."""
 
+DEFAULT_SECONDS = 60.0
+"""The time limit of the one-call functions; also the most that they spend on a program above the least degree."""
+
+AFFORDABLE_SECONDS = 10.0
+"""With an objective, the densest program estimated to take less than this is used: sparser ones have worse optima."""
+
+TIGHT_BOUND = 1e-5
+"""A lower and an upper bound this close, relatively, have met."""
+
+INSET = 1e-9
+"""Local descent keeps this far inside the inequalities, so that rounding the point leaves it in the set."""
+
+FEASIBILITY = 1e-6
+"""Descent that ends further outside the set than this has failed."""
+
+SNAPS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8, 1e-11, 1e-14, 0.0)
+"""The distances within which the simplest rational point is sought."""
+
+MAX_DENSE_VARIABLES = 200
+"""With more variables, steps of the search for points that factor dense matrices are skipped."""
+
 DIGITS = 12
 """The significant digits kept of a numeric coefficient."""

@@ -13,6 +13,7 @@ from contextlib import suppress
 COMMANDS = {
     "prove": "Decide whether a system can reach its unsafe set.",
     "check": "Recheck a certificate, or decide whether given functions are one.",
+    "nonneg": "Decide whether a polynomial is >= 0, everywhere or on a set.",
     "export": "Write the obligations of a certificate as SMT-LIB.",
 }
 """Each is the `command` of the module of that name in this package, which is imported only when it runs."""

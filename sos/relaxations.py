@@ -1,0 +1,136 @@
+"""The ladder of ever stronger programs that the one-call functions climb, for one piece of a set."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from exact import Polynomial, Relation
+from exact.polynomial import ZERO, monomial_degree
+from exact.proof import ONE, Gram, Identity, Term
+from exact.sets import Piece
+from sos.bases import SignSymmetry, all_monomials, monomial_basis
+from sos.expression import Expression
+from sos.points import Landscape, RationalPoint
+from sos.program import Program
+from sos.proved import ExactSolution
+from sos.putinar import Constraint
+from sos.refutation.extent import Frame
+from sos.refutation.region import Fact, Region
+
+EXTRA_DEGREE = 6
+"""By default, how far the degree of an identity is raised above the least one."""
+
+MANY_PRODUCTS = 150
+"""Products of constraints are tried while there are at most this many."""
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A polynomial on a piece, both in coordinates in which the piece has unit size and no linear equation."""
+
+    polynomial: Polynomial
+    region: Region
+
+    @staticmethod
+    def of(polynomial: Polynomial, piece: Piece, frame: Frame | None = None) -> Task:
+        region = Region.of(piece).framed(frame or {}).essential()
+        return Task(region.reduce(polynomial), region)
+
+    @cached_property
+    def landscape(self) -> Landscape:
+        return Landscape(self.polynomial, self.region.relations)
+
+    @property
+    def least_degree(self) -> int:
+        degree = max([self.polynomial.degree, *(r.polynomial.degree for r in self.region.relations)])
+        return degree + degree % 2
+
+    def restore(self, point: RationalPoint, names: Sequence[str]) -> RationalPoint:
+        """A point in the given coordinates."""
+        full, forward = dict.fromkeys(names, ZERO) | point, self.region.forward
+        return {name: forward[name].evaluate(full) if name in forward else full[name] for name in names}
+
+    def lift(self, identity: Identity, given: Polynomial) -> Identity:
+        """The proof that `given` >= 0 on the piece, from the proof in the task's coordinates."""
+        return self.region.lift(identity, [Fact(Relation(-self.region.reduce(given), ">"), -given)])
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """denominator * p has a Putinar identity whose degree is `extra` above the least.
+
+    The denominator has degree 2 * power. It is (1 + |x|^2)^power, or |x|^(2 power) for a form, or unknown.
+    """
+
+    extra: int = 0
+    products: int = 1
+    power: int = 0
+    unknown_denominator: bool = False
+
+    def require(self, program: Program, task: Task, shift: Expression | None = None, **options: Any) -> Claim:
+        """Add the constraint that the task's polynomial, less any shift, is nonnegative."""
+        p, relations = task.polynomial, task.region.relations
+        is_form = shift is None and not relations and len({monomial_degree(m) for m in p.terms}) == 1
+        denominator: Sequence[Gram | Expression] = [Gram.constant(1)]
+        if self.unknown_denominator:
+            monomials = all_monomials(p.variables, self.power, self.power * is_form)
+            parts = SignSymmetry(p.terms, p.variables).split(monomials)
+            denominator = [program.sos(monomial_basis(part).polynomials) for part in parts]
+        elif self.power:
+            denominator = _norm_power(task.landscape.names, self.power, is_form)
+        factor = sum((part.expand() if isinstance(part, Gram) else part for part in denominator), Expression.of(0))
+        claimed = Expression.of(p) if shift is None else p - shift
+        degree = task.least_degree + self.extra
+        constraint = program.require_nonnegative(
+            factor * claimed, relations, degree=degree, products=self.products, **options
+        )
+        return Claim(claimed, constraint, denominator)
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """expression >= 0, by way of a constraint on the expression times a denominator."""
+
+    expression: Expression
+    constraint: Constraint
+    denominator: Sequence[Gram | Expression]
+
+    def identity(self, proved: ExactSolution) -> Identity | None:
+        """None if an unknown denominator came out as 0."""
+        grams = (part if isinstance(part, Gram) else proved.gram(part) for part in self.denominator)
+        negation = -proved.value(self.expression)
+        terms = [Term(gram, (negation,)) for gram in grams if any(map(any, gram.matrix))]
+        (proof,) = proved.proofs(self.constraint)
+        assert isinstance(proof, Identity)
+        return Identity(terms[0], (*terms[1:], *proof.nonnegative), proof.equations) if terms else None
+
+
+def _norm_power(names: Sequence[str], power: int, is_form: bool) -> list[Gram]:
+    """The terms of the power, each a square; the constant one first, as a proof on a closed set needs."""
+    norm = Polynomial.sum([ONE] * (not is_form) + [Polynomial.variable(name) ** 2 for name in names]) ** power
+    roots = monomial_basis(all_monomials(names, power, power * is_form)).polynomials
+    return [Gram((z,), ((norm.terms[next(iter((z * z).terms))],),)) for z in roots]
+
+
+def ladder(tasks: Sequence[Task], max_degree: int | None) -> Iterator[Relaxation]:
+    """Relaxations in order of degree. The least degree is always tried."""
+    least = max((task.least_degree for task in tasks), default=0)
+    count = max((sum(r.sign != "==" for r in task.region.relations) for task in tasks), default=0)
+    constrained = any(task.region.relations for task in tasks)
+    for extra in range(0, (EXTRA_DEGREE if max_degree is None else max(max_degree - least, 0)) + 1, 2):
+        if constrained or not extra:
+            yield Relaxation(extra)
+        affordable = [k for k in range(2, min(count, least + extra) + 1) if _products(count, k) <= MANY_PRODUCTS]
+        yield from (Relaxation(extra, products) for products in dict.fromkeys(affordable[:1] + affordable[-1:]))
+        if extra:
+            yield Relaxation(extra, min(affordable, default=1), extra // 2)
+        if extra and not constrained:
+            yield Relaxation(extra, 1, extra // 2, unknown_denominator=True)
+
+
+def _products(count: int, factors: int) -> int:
+    return sum(math.comb(count, k) for k in range(2, factors + 1))
