@@ -9,7 +9,12 @@ from exact.polynomial import Polynomial
 from exact.proof import Gram, Identity, Term, direction
 from exact.sets import Relation
 from sos.program import Program
+from sos.proved import ExactSolution
 from sos.refutation.region import Fact, Region
+from sos.solution import NumericSolution, Status
+
+PATIENCE = 8
+"""A singular solution gets this many times its solving time to be made exact."""
 
 MAX_PAIRED = 14
 """With more inequalities than this, their products make a program too large to be worth it."""
@@ -33,12 +38,23 @@ def refute(relations: Iterable[Relation], *, time_limit: float | None = None, ef
     for part, degree, factors in _programs(regions, effort):
         program = Program()
         claim = program.require_nonnegative(0, on=part.relations, degree=degree, strict=True, products=factors)
-        seconds = deadline - time.monotonic()
-        if program.size().seconds < seconds and (
-            solution := program.solve(time_limit=seconds).certify(time_limit=seconds)
-        ):
-            return part.lift(solution.proofs(claim)[0], [Fact(Relation(Polynomial()), Polynomial())])
+        if solution := solve_exactly(program, deadline - time.monotonic()):
+            return part.lift(solution.proofs(claim)[0])
     return None
+
+
+def solve_exactly(program: Program, seconds: float) -> ExactSolution | None:
+    """An exact solution of a program without objective, if one is found in about this time."""
+    if program.size().seconds >= seconds:
+        return None
+    began = time.monotonic()
+    numeric = program.solve(time_limit=seconds)
+    return numeric.certify(time_limit=certification_seconds(numeric, time.monotonic() - began, seconds))
+
+
+def certification_seconds(numeric: NumericSolution, solving: float, available: float) -> float:
+    """Rounding a solution with a margin is sure to pay. The search for a face often does not, so it is cut short."""
+    return available if numeric.status == Status.FEASIBLE else min(available, PATIENCE * solving + 0.1)
 
 
 def _by_inspection(region: Region) -> Identity | None:

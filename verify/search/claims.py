@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 from exact.polynomial import Polynomial
-from exact.proof import Identity
+from exact.proof import Identity, Proof
 from exact.sets import Piece, Relation
 from sos import Constraint, ExactSolution
 from sos.refutation import refute
@@ -23,6 +23,16 @@ def emptiness(piece: Piece) -> Identity | None:
     """A quick proof that a piece is empty. A requirement on an empty piece must stay out of a margin program:
     its multipliers could use up the whole trace."""
     return refute(piece, time_limit=GLANCE, effort=1)
+
+
+def all_proofs(proofs: Iterable[Proof | None]) -> tuple[Proof, ...] | None:
+    """All the proofs, or None as soon as one is missing."""
+    found = []
+    for proof in proofs:
+        if proof is None:
+            return None
+        found.append(proof)
+    return tuple(found)
 
 
 def region_for(piece: Piece, variables: Sequence[str], frame: Frame) -> Region:

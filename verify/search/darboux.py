@@ -25,8 +25,6 @@ STEPS = 60
 SOLVED = 1e-7
 """The residual below which a start has found a cofactor. At a multiple root the error is about its square root."""
 
-MAX_COFACTORS = 12
-
 
 @dataclass(frozen=True)
 class Field:

@@ -1,215 +1,134 @@
 """Which of many guessed functions are barriers.
 
-A guess is dropped if a simulated run breaks it, or its initial obligation fails. The others are put in an order in
-which each flow obligation can be proved from those before it. Guesses that a jump breaks are dropped, and the rest
-are tried again, until all that remain support each other.
+A guess is dropped if a simulated run breaks it. The others are put in an order in which each flow obligation can be
+proved from those before it. Those that a jump breaks are dropped, and the rest are tried again, until all that remain
+support each other.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 
-import numpy as np
-from gmpy2 import mpq
-
-from exact.polynomial import Polynomial, Rational
-from exact.proof import ONE, Proof, Signs, direction
-from exact.rounding import simplest_between
-from exact.sets import Piece, Relation
-from sos import Program, monomials
+from exact.polynomial import Polynomial
+from exact.proof import ONE, Proof, Signs
+from exact.sets import Piece
 from sos.refutation import refute
-from sos.refutation.region import Region, size
-from verify.search.claims import Claim, emptiness, region_for
-from verify.search.linear import quotient
+from verify.search.claims import all_proofs
+from verify.search.rates import Rate, exact_rate, leaks, programmed_rate
+from verify.search.screening import exceeds, exceeds_on
 from verify.search.task import Lemma, Task
-from verify.simulation import Evaluator, sample
-from verify.simulation.evaluator import Array
 from verify.trusted.obligations import Barrier
 
-NOISE = 1e-4
-"""A floating-point value breaks a guess only if it is this large beside the size of its terms."""
-
-PROOF_SECONDS = 0.5
+PROOF_SECONDS = 0.4
 """The most time for one obligation of one guess."""
 
 
 @dataclass(frozen=True)
 class Guess:
-    """Functions that may be <= 0 on all runs, tightest first. The first that holds initially is taken."""
+    """Functions that may be <= 0 on all runs, tightest first. The first that is proved is taken."""
 
     functions: tuple[Polynomial, ...]
     method: str
 
 
-def inductive(task: Task, guesses: Iterable[Guess], *, effort: int = 2, programs: bool = True) -> tuple[Lemma, ...]:
-    """Lemmas for those guesses that are barriers. `effort` is that of `refute`. Without `programs`, flows must be identities."""
-    prover = cache(lambda piece: refute(piece, time_limit=min(task.seconds, PROOF_SECONDS), effort=effort))
-    hopefuls = {}
-    for guess in guesses:
-        for mode in task.system.modes:
-            if task.seconds and (hopeful := _initially_true(task, mode, guess, prover)):
-                hopefuls.setdefault((mode, direction(hopeful.barrier.function), hopeful.barrier.strict), hopeful)
-                if hopeful.barrier.strict and task.system.jumps:
-                    weaker = _Hopeful(mode, Barrier(hopeful.barrier.function), hopeful.proofs, guess.method)
-                    hopefuls.setdefault((mode, direction(hopeful.barrier.function), False), weaker)
-    remaining = list(hopefuls.values())
-    flows: dict[tuple[str, Polynomial, Piece], _Flow | None] = {}
-    while task.seconds:
-        kept = _kept_by_flow(task, remaining, flows, programs)
-        knowing = task.knowing(lemma for _, lemma in kept)
-        jumps = [_jump_proofs(knowing, hopeful, prover) for hopeful, _ in kept]
-        if None not in jumps:
-            return tuple(
-                Lemma(l.barriers, l.proofs + (j or ()), l.method) for (_, l), j in zip(kept, jumps, strict=True)
-            )
-        remaining = [hopeful for (hopeful, _), proofs in zip(kept, jumps, strict=True) if proofs is not None]
-    return ()
+def inductive(task: Task, guesses: Iterable[Guess], *, programs: bool = True) -> tuple[Lemma, ...]:
+    """Lemmas for those guesses that are barriers. Without `programs`, flow obligations must be identities."""
+    induction = _Induction(task, programs)
+    plausible = [
+        (mode, replace(guess, functions=tuple(f for f in guess.functions if induction.is_plausible(mode, f))))
+        for guess in dict.fromkeys(guesses)
+        for mode in task.system.modes
+    ]
+    while True:
+        kept = induction.kept_by_flow([(mode, guess) for mode, guess in plausible if guess.functions])
+        supported = [induction.across_jumps(task.knowing(kept), lemma) for lemma in kept]
+        if None not in supported:
+            return tuple(filter(None, supported))
+        if not task.seconds:
+            return ()
 
 
-@dataclass(frozen=True)
-class _Hopeful:
-    mode: str
-    barrier: Barrier
-    proofs: tuple[Proof, ...]
-    method: str
+class _Induction:
+    """Remembers each proof and each failure, since the passes ask for them again."""
 
+    def __init__(self, task: Task, programs: bool) -> None:
+        self.task, self.programs = task, programs
+        self._refutations: dict[Piece, Proof | None] = {}
+        self._rates: dict[tuple[str, Polynomial], list[tuple[Piece, Rate | None]]] = {}
+        self._broken: set[tuple[str, Polynomial, bool]] = set()
 
-_Flow = tuple[Polynomial, tuple[Proof, ...]]  # a rate, and the proofs for it
+    def is_plausible(self, mode: str, function: Polynomial) -> bool:
+        names, states = self.task.system.variables, self.task.states.get(mode, ())
+        return bool(function) and function.degree <= self.task.options.degree and not exceeds(function, names, states)
 
+    def kept_by_flow(self, waiting: list[tuple[str, Guess]]) -> list[Lemma]:
+        """In an order of proof. Identities go first, since each barrier makes the later programs larger."""
+        kept: list[Lemma] = []
+        by_program = False
+        while waiting and self.task.seconds:
+            failed = []
+            for mode, guess in waiting:
+                lemma = next(self._lemmas(self.task.knowing(kept), mode, guess, by_program), None)
+                kept += [lemma] if lemma else []
+                failed += [] if lemma else [(mode, guess)]
+            stuck = len(failed) == len(waiting)
+            if stuck and (by_program or not self.programs):
+                break
+            waiting, by_program = failed, stuck
+        return kept
 
-def _initially_true(task: Task, mode: str, guess: Guess, prover) -> _Hopeful | None:
-    known = Signs(task.inside(mode))
-    if known.show(Barrier(ONE).inside):
-        return None
-    for function in guess.functions:
-        if not function or function.degree > task.options.degree or known.show(Barrier(function).inside):
+    def across_jumps(self, task: Task, lemma: Lemma) -> Lemma | None:
+        """The lemma with proofs of its jump obligations. If one fails, the barrier is not proposed again."""
+        ((mode, (barrier,)),) = lemma.barriers.items()
+        landings = ((piece, task.system.jumps[number]) for number, piece in task.jump_pieces())
+        proofs = all_proofs(
+            self._refute(piece, replace(barrier, function=barrier.function.substitute(jump.reset)))
+            for piece, jump in landings
+            if jump.target == mode
+        )
+        if proofs is None:
+            self._broken.add((mode, barrier.function, barrier.strict))
             return None
-        if exceeds(function, task.system.variables, task.states.get(mode, ())):
-            continue
-        for barrier in (Barrier(function, strict=True), Barrier(function))[not function.degree :]:
-            if (proofs := _all(prover((*piece, barrier.outside)) for piece in task.initial_pieces(mode))) is not None:
-                return _Hopeful(mode, barrier, proofs, guess.method)
-    return None
+        return replace(lemma, proofs=lemma.proofs + proofs)
 
+    def _lemmas(self, task: Task, mode: str, guess: Guess, by_program: bool) -> Iterator[Lemma]:
+        known = Signs(task.inside(mode))
+        for function in guess.functions:
+            if not task.seconds or known.show(Barrier(ONE).inside) or known.show(Barrier(function).inside):
+                return
+            rate, tried = self._remembered_rate(task, mode, function)
+            rate = rate or (None if by_program else exact_rate(task, mode, function))
+            if rate is None and (tried or not by_program):
+                continue
+            start = None if rate is None and leaks(task, mode, function) else self._initially(mode, function)
+            rate = rate or (start and programmed_rate(task, mode, function, PROOF_SECONDS))
+            self._rates.setdefault((mode, function), []).append((task.inside(mode), rate))
+            if start and rate:
+                yield Lemma({mode: (Barrier(function, rate.polynomial, start[0]),)}, start[1] + rate.proofs, guess.method)
 
-def round_up(value: float, room: float) -> Rational:
-    """The simplest level from just below the value, for its rounding error, to `room` above it."""
-    return simplest_between(mpq(value - 1e-7 * (abs(value) + room)), mpq(value + room))
+    def _remembered_rate(self, task: Task, mode: str, function: Polynomial) -> tuple[Rate | None, bool]:
+        """A rate proved from no more than is known now; and whether one was sought with at least as much."""
+        now, earlier = set(task.inside(mode)), self._rates.get((mode, function), [])
+        rate = next((rate for then, rate in earlier if rate and now.issuperset(then)), None)
+        return rate, any(now.issubset(then) for then, rate in earlier if not rate)
 
-
-def exceeds(p: Polynomial, names: Sequence[str], points: Array) -> bool:
-    """Whether p is clearly positive at one of the points."""
-    if not len(points):
-        return False
-    terms = Polynomial({monomial: abs(c) for monomial, c in p.terms.items()})
-    blurred = np.abs(points) + NOISE * np.abs(points).max(axis=1, keepdims=True) + NOISE**2
-    return bool((Evaluator([p], names)(points) > NOISE * Evaluator([terms], names)(blurred)).any())
-
-
-def _all(proofs: Iterable[Proof | None]) -> tuple[Proof, ...] | None:
-    found = []
-    for proof in proofs:
-        if proof is None:
-            return None
-        found.append(proof)
-    return tuple(found)
-
-
-def _kept_by_flow(task: Task, hopefuls: list[_Hopeful], flows: dict, programs: bool) -> list[tuple[_Hopeful, Lemma]]:
-    """In an order of proof. Exact arguments go first, since each barrier makes the later programs larger."""
-    kept: list[tuple[_Hopeful, Lemma]] = []
-    waiting, level = list(hopefuls), 0
-    while waiting and level <= programs and task.seconds:
-        count = len(kept)
-        for hopeful in list(waiting):
-            mode, function = hopeful.mode, hopeful.barrier.function
-            earlier = [
-                found
-                for (m, f, used), found in flows.items()
-                if (m, f) == (mode, function) and found and set(used) <= set(task.inside(mode))
-            ]
-            key = mode, function, task.inside(mode)
-            if earlier:
-                flow = earlier[0]
-            elif level == 0:
-                flow = _exact_flow(task, mode, function)
-            else:
-                flow = flows[key] if key in flows else _flow_by_program(task, mode, function)
-            if flow or level:
-                flows[key] = flow
-            if flow:
-                barrier = Barrier(function, flow[0], hopeful.barrier.strict)
-                kept.append((hopeful, Lemma({mode: (barrier,)}, hopeful.proofs + flow[1], hopeful.method)))
-                task = task.knowing([kept[-1][1]])
-                waiting.remove(hopeful)
-        level = 0 if len(kept) > count else level + 1
-    return kept
-
-
-def _exact_flow(task: Task, mode: str, function: Polynomial) -> _Flow | None:
-    """Where the known equations hold, the function may divide its derivative."""
-    derivative, pieces = task.system.modes[mode].lie(function), task.flow_pieces(mode)
-    rate = quotient(derivative, function)
-    if rate is None and pieces:
-        region = _solved(pieces[0])
-        image, divisor = region.reduce(derivative), region.reduce(function)
-        rate = quotient(image, divisor) if image and divisor else Polynomial()
-    if rate is None or set(rate.variables) & set(task.system.inputs):
+    def _initially(self, mode: str, function: Polynomial) -> tuple[bool, tuple[Proof, ...]] | None:
+        """Whether the barrier can be strict, and the proofs that it holds at the start."""
+        for strict in (True, False) if function.degree else (False,):
+            if (mode, function, strict) not in self._broken:
+                barrier = Barrier(function, strict=strict)
+                proofs = all_proofs(self._refute(piece, barrier) for piece in self.task.initial_pieces(mode))
+                if proofs is not None:
+                    return strict, proofs
         return None
-    grows = Relation(derivative - rate * function, ">")
-    proofs = _all(refute((*(piece if grows.polynomial else ()), grows), effort=0) for piece in pieces)
-    return None if proofs is None else (rate, proofs)
 
-
-@cache
-def _solved(piece: Piece) -> Region:
-    return Region.of(piece, solve_degree=3)
-
-
-def _flow_by_program(task: Task, mode: str, function: Polynomial) -> _Flow | None:
-    """With the function fixed, the flow obligation is linear in the rate."""
-    derivative, pieces = task.system.modes[mode].lie(function), task.flow_pieces(mode)
-    names = task.system.variables + task.system.inputs
-    edges = (sample((*piece, Relation(function, "==")), names, 48, np.random.default_rng(0)) for piece in pieces)
-    if not task.seconds or any(exceeds(derivative, names, edge) for edge in edges):
-        return None
-    empty = tuple(filter(None, map(emptiness, pieces)))
-    regions = [region_for(p, derivative.variables + function.variables, {}) for p in pieces if not emptiness(p)]
-    if not regions:
-        return Polynomial(), empty
-    first = regions[0]
-    free = {name for p in (derivative, function) for name in first.reduce(p).variables} - set(task.system.inputs)
-    degrees = [r.reduce(p).degree for r in regions for p in (derivative, function)]
-    least = max(2, *degrees, *(relation.polynomial.degree for r in regions for relation in r.relations))
-    for degree, products in dict.fromkeys((d + d % 2, k) for d in (max(2, *degrees), least, least + 2) for k in (1, 2)):
-        if products > 1 and not 2 <= max(len(r.facts) for r in regions) <= 8:
-            continue
-        program = Program()
-        shapes = monomials(sorted(free), degree - first.reduce(function).degree)
-        if len(shapes) > 400:
-            break
-        rate = program.polynomial([first.restore(z) for z in shapes])
-        unit = size(first.reduce(derivative))
-        slack = rate * (function / size(first.reduce(function))) - derivative / unit
-        claims = [
-            Claim(r, program.require_nonnegative(slack.map(r.reduce), on=r.relations, degree=degree, products=products))
-            for r in regions
-        ]
-        seconds = min(task.seconds, PROOF_SECONDS)
-        if program.size().seconds < seconds and (
-            solution := program.solve(time_limit=seconds).certify(time_limit=seconds)
-        ):
-            proofs = tuple(claim.proof(solution, solution.value(slack)) for claim in claims)
-            return solution.value(rate) * unit / size(first.reduce(function)), empty + proofs
-    return None
-
-
-def _jump_proofs(task: Task, hopeful: _Hopeful, prover) -> tuple[Proof, ...] | None:
-    jumps = task.system.jumps
-    return _all(
-        prover((*piece, hopeful.barrier.outside.substitute(jumps[number].reset)))
-        for number, piece in task.jump_pieces()
-        if jumps[number].target == hopeful.mode
-    )
+    def _refute(self, piece: Piece, barrier: Barrier) -> Proof | None:
+        """A proof that the barrier holds on the piece."""
+        relations = (*piece, barrier.outside)
+        if relations not in self._refutations:
+            proof = refute(relations, effort=0)
+            if proof is None and not Signs(piece).show(Barrier(barrier.function).inside) and not exceeds_on(barrier.function, piece):
+                proof = refute(relations, time_limit=min(self.task.seconds, PROOF_SECONDS))
+            self._refutations[relations] = proof
+        return self._refutations[relations]

@@ -10,21 +10,23 @@ The program is solved for a margin, so even an infeasible one gives barriers to 
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, Literal
 
 from exact.polynomial import Polynomial, Rational
 from exact.proof import ONE, Gram, Identity, Proof, Split, Term
 from exact.sets import Piece, Relation
-from sos import Expression, Program, monomials
+from sos import Expression, NumericSolution, Program, monomials
 from sos.refutation.extent import Frame, from_frame
+from sos.refutation.prover import certification_seconds
 from sos.refutation.region import Region
 from verify.search.claims import Claim, emptiness, region_for
 from verify.search.frames import domain_frame, fitted_frame, speed
 from verify.search.linear import independent
-from verify.search.scope import live_modes
+from verify.search.scope import flow_degree, live_modes
 from verify.search.task import Finding, Lemma, Task
 from verify.trusted.obligations import Barrier
 
@@ -71,11 +73,25 @@ class _Place:
     jump: int
 
 
+def identity_degree(task: Task, template: Template) -> int:
+    """The degree of the flow obligation's identity, with a constant rate."""
+    degree = max(2, template.degree + flow_degree(task, template.variables) - 1)
+    return degree + degree % 2 + template.spare
+
+
+def _without_high_degrees(task: Task, template: Template) -> Task:
+    """Known barriers are left out if they would raise the degree of the identities."""
+    highest = identity_degree(task, template)
+    known = {mode: tuple(b for b in barriers if b.function.degree <= highest) for mode, barriers in task.known.items()}
+    return replace(task, known=known)
+
+
 class Synthesis:
     """The programs of one template, for any multipliers."""
 
     def __init__(self, task: Task, template: Template) -> None:
-        self.task, self.template = task, template
+        self.task = task = _without_high_degrees(task, template)
+        self.template = template
         self.modes = live_modes(task)
         flows = [task.system.modes[mode].flow[name] for mode in self.modes for name in template.variables]
         resets = [value for jump in task.system.jumps for value in jump.reset.values()]
@@ -161,9 +177,11 @@ class Synthesis:
         """None if there is no time for it."""
         program, barriers = self.program()
         claims = [self.require(program, p, self.slack(p, barriers, multipliers), multipliers) for p in self.places]
-        if not self.task.seconds or program.size().seconds > self.task.seconds:
+        if not claims or program.size().seconds >= self.task.seconds:
             return None
-        return Trial(self, multipliers, barriers, claims, program.solve(time_limit=self.task.seconds))
+        began = time.monotonic()
+        numeric = program.solve(time_limit=self.task.seconds)
+        return Trial(self, multipliers, barriers, claims, numeric, time.monotonic() - began)
 
 
 @dataclass(frozen=True)
@@ -174,7 +192,8 @@ class Trial:
     multipliers: Multipliers
     unknowns: Mapping[str, Expression]
     claims: Sequence[Claim]
-    numeric: Any
+    numeric: NumericSolution
+    seconds: float
 
     @property
     def margin(self) -> float:
@@ -186,7 +205,7 @@ class Trial:
     def certify(self, method: str) -> Finding | None:
         """The barriers with exact proofs, if the solution can be rounded."""
         synthesis, task = self.synthesis, self.synthesis.task
-        solution = self.numeric.certify(time_limit=task.seconds / 2)
+        solution = self.numeric.certify(time_limit=certification_seconds(self.numeric, self.seconds, task.seconds))
         if solution is None:
             return None
         barriers = {

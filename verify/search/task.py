@@ -80,6 +80,9 @@ class Task:
     def seconds(self) -> float:
         return max(self.deadline - time.monotonic(), 0.0)
 
+    def within(self, seconds: float) -> Task:
+        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+
     def inside(self, mode: str) -> Piece:
         return tuple(barrier.inside for barrier in self.known.get(mode, ()))
 

@@ -9,7 +9,7 @@ from functools import partial
 from gmpy2 import mpq
 
 from verify.search.scope import flow_degree, goal_variables, moving, program_seconds, views
-from verify.search.synthesis import Synthesis, Template
+from verify.search.synthesis import Synthesis, Template, identity_degree
 from verify.search.task import Attempt, Finding, Task
 from verify.search.tuning import Tuner, curved, with_jump_constants
 
@@ -62,7 +62,7 @@ def attempts(task: Task) -> Iterator[Attempt]:
 def template_seconds(task: Task, template: Template) -> float:
     """The cost of one program. Odd degrees above 1 rank higher: they fit fewer systems."""
     count, degree = len(template.variables), template.degree
-    identity = max(2, degree + flow_degree(task, template.variables) - 1) + template.spare
+    identity = identity_degree(task, template)
     seconds = program_seconds(count, identity)
     if template.sparse:
         seconds = program_seconds(count, 2 * (degree // 2)) + count * program_seconds(min(degree + 1, count), identity)

@@ -9,10 +9,10 @@ import numpy as np
 
 from exact.polynomial import Polynomial
 from exact.proof import ONE
-from verify.search.frames import reached
-from verify.search.induction import Guess, inductive, round_up
+from verify.search.induction import Guess, inductive
 from verify.search.linear import factors
 from verify.search.scope import moving, views
+from verify.search.screening import round_up
 from verify.search.task import Attempt, Finding, Task
 
 MAX_FACTOR_DEGREE = 2
@@ -28,13 +28,11 @@ def attempts(task: Task) -> Iterator[Attempt]:
 
 
 def _exactly(view: Sequence[str], task: Task) -> Finding:
-    unreachable = [Guess((ONE,), "unreachable modes")] * (len(task.system.modes) > 1 or not len(reached(task)))
-    effort = 2 if unreachable else 0
-    return Finding(inductive(task, [*unreachable, *_parts(task, view)], effort=effort, programs=False))
+    return Finding(inductive(task, [Guess((ONE,), "unreachable modes"), *_parts(task, view)], programs=False))
 
 
 def _by_programs(view: Sequence[str], task: Task) -> Finding:
-    return Finding(inductive(task, [*_parts(task, view), *_signs(task, view), *_bounds(task, view)]))
+    return Finding(inductive(task, [Guess((ONE,), "unreachable modes"), *_parts(task, view), *_signs(task, view), *_bounds(task, view)]))
 
 
 def _parts(task: Task, view: Sequence[str]) -> Iterator[Guess]:

@@ -1,0 +1,40 @@
+"""Quick floating-point tests that spare SOS programs which cannot succeed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from gmpy2 import mpq
+
+from exact.polynomial import Polynomial, Rational
+from exact.rounding import simplest_between
+from exact.sets import Piece, Relation
+from verify.simulation import Evaluator, sample
+from verify.simulation.evaluator import Array
+
+NOISE = 1e-4
+"""A floating-point value counts as positive only if it is this large beside the size of its terms."""
+
+SAMPLES = 48
+
+
+def exceeds(p: Polynomial, names: Sequence[str], points: Array) -> bool:
+    """Whether p is clearly positive at one of the points."""
+    if not len(points):
+        return False
+    terms = Polynomial({monomial: abs(c) for monomial, c in p.terms.items()})
+    blurred = np.abs(points) + NOISE * np.abs(points).max(axis=1, keepdims=True) + NOISE**2
+    return bool((Evaluator([p], names)(points) > NOISE * Evaluator([terms], names)(blurred)).any())
+
+
+def exceeds_on(p: Polynomial, piece: Piece) -> bool:
+    """Whether p is found to be clearly positive somewhere on the piece."""
+    relations = (*piece, Relation(p))
+    names = sorted({name for relation in relations for name in relation.polynomial.variables})
+    return bool(names) and exceeds(p, names, sample(relations, names, SAMPLES, np.random.default_rng(0)))
+
+
+def round_up(value: float, room: float) -> Rational:
+    """The simplest number from just below the value, for its rounding error, to `room` above it."""
+    return simplest_between(mpq(value - 1e-7 * (abs(value) + room)), mpq(value + room))
