@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any, cast
 
+import gmpy2
+
 from exact.document import Node
 from exact.errors import LimitError
 from exact.files import within
-from exact.limits import MAX_CASE_DEPTH, MAX_GRAM_SIDE
-from exact.polynomial import Polynomial, Rational, rational
+from exact.limits import MAX_CASE_DEPTH, MAX_GRAM_BITS, MAX_GRAM_SIDE, arithmetic_steps, spend
+from exact.polynomial import Polynomial, Rational, bits, rational
 from exact.proof import Cad, Gram, Identity, Proof, Split, Term
 from exact.sets import Relation, Set
 
@@ -58,6 +60,13 @@ def decode_triangle(node: Node, side: int) -> tuple[tuple[Rational, ...], ...]:
     if [len(row.of(list)) for row in node] != list(range(1, side + 1)):
         node.refuse(f"expected the lower triangle of a matrix of side {side}: rows of 1, 2, ... entries")
     lower = [[entry.rational() for entry in row] for row in node]
+    longest = max((bits(entry) for row in lower for entry in row), default=0)
+    common = 1
+    for denominator in {1, *(entry.denominator for row in lower for entry in row)}:
+        common = gmpy2.lcm(common, denominator)
+        spend(arithmetic_steps(common.bit_length()) // 16)
+        if side * side * (longest + common.bit_length()) > MAX_GRAM_BITS:
+            node.refuse(f"over one denominator, the matrix is past the limit of {MAX_GRAM_BITS:,} bits", LimitError)
     return tuple((*row, *(below[i] for below in lower[i + 1 :])) for i, row in enumerate(lower))
 
 

@@ -18,9 +18,9 @@ def total(parts: Iterable[tuple[bool, Polynomial]]) -> Polynomial:
     """The sum of the parts, of which those marked True are subtracted."""
     terms: dict[Monomial, Rational] = {}
     for subtract, part in parts:
-        spend(len(part.terms) // 2)
+        spend(len(part.terms))
         for m, c in part.terms.items():
-            terms[m] = _bounded(terms.get(m, ZERO) + (-c if subtract else c))
+            terms[m] = _bounded(terms.get(m, ZERO) - c if subtract else terms.get(m, ZERO) + c)
     return Polynomial(terms)
 
 
@@ -32,7 +32,10 @@ def product(factors: Iterable[Polynomial]) -> Polynomial:
             sums.append(factor)
             continue
         ((m, c),) = factor.terms.items()
-        coefficient = _bounded(coefficient * c)
+        if c != 1:
+            coefficient = _bounded(coefficient * c)
+        if len(m) > 1:
+            spend(len(m))
         for name, exponent in m:
             powers[name] = powers.get(name, 0) + exponent
     if sum(powers.values()) > MAX_DEGREE:

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Collection, Iterable, Mapping
+from functools import lru_cache
+from typing import Any
 
+from exact import expansion
 from exact.polynomial import Polynomial
 from exact.sets import EVERYWHERE, NOWHERE, Set
 from exact.tokens import RECASTING, Misread, Token, quoted
@@ -18,10 +21,11 @@ _LONGEST_PRODUCT = 16
 class Scope:
     """The allowed variables, or None for any, and the constants."""
 
-    def __init__(self, names: Collection[str] | None, constants: Mapping[str, Polynomial]) -> None:
+    def __init__(self, names: Collection[str] | None, constants: Mapping[str, Any]) -> None:
         self._names = names
         self._constants = constants
         self._seen: dict[str, tuple[Token, Polynomial]] = {}
+        self.power = lru_cache(maxsize=1024)(expansion.power)  # a long sum asks for the same few again and again
 
     def declares(self, name: str) -> bool:
         return name in self._constants or name in (self._names or ())
@@ -29,7 +33,7 @@ class Scope:
     def value(self, token: Token) -> Polynomial | Set:
         name = token.text
         if name in self._constants:
-            return self._constants[name]
+            return Polynomial() + self._constants[name]
         if name not in self._seen:
             if name.lower() in _TRUTH and not self.declares(name):
                 return _TRUTH[name.lower()]

@@ -24,7 +24,8 @@ Kind = TypeVar("Kind", Polynomial, Set)
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _OPERANDS = ("number", "name", "group")
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
-_MINUS_ONE = Polynomial.constant(-1)
+_EXPONENT = re.compile("[eE].*")
+_IN_PRODUCT = frozenset(["*", "/", *_OPERANDS])
 
 
 def parse_polynomial(
@@ -55,8 +56,7 @@ def _parse(text: str, kind: type[Kind], names: Iterable[str] | None, constants: 
     if len(text) > MAX_MODEL_BYTES:
         raise LimitError(f"an expression is longer than the limit of {MAX_MODEL_BYTES:,} characters")
     allowed: Collection[str] | None = names if names is None or isinstance(names, dict) else dict.fromkeys(names)
-    used = {name: value for name, value in (constants or {}).items() if name in text or not text.isascii()}
-    scope = Scope(allowed, {name: Polynomial() + value for name, value in used.items()})
+    scope = Scope(allowed, constants or {})
     try:
         with budget("expanding the expression", READING_STEPS + len(text)):
             value = _expect(kind, _reduce_brackets(text, scope), 0)
@@ -193,10 +193,10 @@ class _Row:
 
     def _product(self) -> Value:
         start, first = self._next.start, self._power()
-        if self._next.kind not in ("*", "/", *_OPERANDS):
+        if self._next.kind not in _IN_PRODUCT:
             return first
         factors, sign = [_expect(Polynomial, first, start)], "*"
-        while self._next.kind in ("*", "/", *_OPERANDS):
+        while self._next.kind in _IN_PRODUCT:
             if self._next.kind in _OPERANDS:
                 self._allow_juxtaposition(after_divisor=sign == "/")
             else:
@@ -215,32 +215,38 @@ class _Row:
 
     def _power(self) -> Value:
         """Signs and powers, grouped to the right: -a^-b^c is -(a^(-(b^c)))."""
-        tower = [self._signed_atom()]
+        start, negative, value = self._next.start, self._signs(), self._atom()
+        tower = []
         while self._next.kind == "^":
-            if self._take().text not in ("^", "**", "ˆ") and len(tower) > 1:
+            if self._take().text not in ("^", "**", "ˆ") and tower:
                 raise Misread(self._next.start, "a raised number after an exponent is ambiguous: add parentheses")
-            tower.append(self._signed_atom())
-        value = None
-        for negative, start, atom in reversed(tower):
-            if value is not None:
-                atom = expansion.power(_expect(Polynomial, atom, start), _expect(Polynomial, value, start))
-            value = expansion.product([_MINUS_ONE, _expect(Polynomial, atom, start)]) if negative else atom
-        assert value is not None
+            tower.append((negative, _expect(Polynomial, value, start)))
+            start, negative, value = self._next.start, self._signs(), self._atom()
+        while negative or tower:
+            value = _expect(Polynomial, value, start)
+            if negative:
+                negative, value = False, expansion.total([(True, value)])
+            else:
+                negative, base = tower.pop()
+                value = self._scope.power(base, value)
         return value
 
-    def _signed_atom(self) -> tuple[bool, int, Value]:
+    def _signs(self) -> bool:
         negative = False
         while self._next.kind in ("+", "-"):
             negative ^= self._take().kind == "-"
+        return negative
+
+    def _atom(self) -> Value:
         token = self._next
         if token.kind not in _OPERANDS:
             found = quoted(token.text) if token.text else "the end"
             advice = "; write |x| <= 1 as -1 <= x <= 1" if token.text in ("|", "||") else ""
             raise Misread(token.start, f"expected a number, a name or '(', and found {found}{advice}")
         self._take()
-        if token.kind != "number":
-            return negative, token.start, self._scope.value(token) if token.kind == "name" else token.value
-        if (exponent := re.search("[eE].*", token.text)) and self._scope.declares(name := exponent[0]):
-            product = f"{token.text[: exponent.start()]}*{name}"
+        if token.kind == "name":
+            return self._scope.value(token)
+        if (exponent := _EXPONENT.search(token.text)) and self._scope.declares(exponent[0]):
+            product = f"{token.text[: exponent.start()]}*{exponent[0]}"
             raise Misread(token.start, f"{token.text} is ambiguous: write {product}, or the number in full")
-        return negative, token.start, Polynomial.constant(token.value)
+        return token.value

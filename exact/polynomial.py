@@ -16,7 +16,7 @@ from typing import Any, TypeAlias
 from gmpy2 import mpq
 
 from exact.errors import InputError, LimitError
-from exact.limits import MAX_DEGREE, MAX_PRODUCT, MAX_TERMS, metered, spend
+from exact.limits import MAX_DEGREE, MAX_PRODUCT, MAX_TERMS, arithmetic_steps, metered, spend
 
 Rational: TypeAlias = Any  # gmpy2.mpq
 Monomial: TypeAlias = tuple[tuple[str, int], ...]
@@ -40,7 +40,7 @@ def rational(value: Any) -> Rational:
 
 def bits(number: Rational) -> int:
     """The binary digits of the numerator or the denominator, whichever is longer."""
-    return int(max(number.numerator.bit_length(), number.denominator.bit_length()))
+    return max(number.numerator.bit_length(), number.denominator.bit_length())
 
 
 def monomial_product(a: Monomial, b: Monomial) -> Monomial:
@@ -85,10 +85,13 @@ class Polynomial:
     def combination(parts: Iterable[tuple[Rational, Polynomial]]) -> Polynomial:
         """The sum of weight * polynomial over the parts, in time linear in their terms."""
         total: dict[Monomial, Rational] = {}
+        is_metered = metered()
         for weight, part in parts:
             if weight:
                 for m, c in part.terms.items():
-                    total[m] = total.get(m, ZERO) + weight * c
+                    total[m] = c = total.get(m, ZERO) + weight * c
+                    if is_metered:
+                        spend(_size(m, c))
         return Polynomial(total)
 
     @staticmethod
@@ -126,6 +129,10 @@ class Polynomial:
         if missing:
             raise InputError(f"the point has no value for {', '.join(missing)}")
         at = {name: rational(point[name]) for name in self.variables}
+        if metered():
+            denominators = {c.denominator for c in self.terms.values()}
+            length = self.degree * sum(map(bits, at.values())) + sum(map(bits, denominators))
+            spend(len(self.terms) * arithmetic_steps(length))
         return sum((c * math.prod(at[name] ** e for name, e in m) for m, c in self.terms.items()), ZERO)
 
     def substitute(self, values: Mapping[str, Any]) -> Polynomial:
@@ -168,13 +175,15 @@ class Polynomial:
             raise LimitError(f"a product expands to more than the limit of {MAX_PRODUCT:,} terms")
         if self.degree + other.degree > MAX_DEGREE:
             raise LimitError(f"a product has a degree above the limit of {MAX_DEGREE}")
-        if metered():
-            spend(_size(self) * _size(other))
+        spend(len(self.terms) * len(other.terms))
+        row = sum(map(_size, other.terms, other.terms.values())) if metered() else 0
         terms: dict[Monomial, Rational] = {}
         for a, c in self.terms.items():
             for b, d in other.terms.items():
                 m = monomial_product(a, b)
                 terms[m] = terms.get(m, ZERO) + c * d
+            if row:  # long terms cost more, and so does a coefficient that many denominators have made long
+                spend(_size(a, c) * row + len(other.terms) * (bits(terms[m]) // 1024 - 1))
             if len(terms) > MAX_TERMS:
                 raise LimitError(f"a product has more than the limit of {MAX_TERMS:,} terms")
         return Polynomial(terms)
@@ -234,9 +243,9 @@ class Polynomial:
         return f"<Polynomial {self}>"
 
 
-def _size(p: Polynomial) -> int:
-    """The terms, with long monomials and long numbers counted several times, as they cost more to multiply."""
-    return sum([1 + len(m) // 8 + bits(c) // 1024 for m, c in p.terms.items()])
+def _size(monomial: Monomial, coefficient: Rational) -> int:
+    """How many small terms cost as much to handle as this one."""
+    return 1 + len(monomial) // 4 + bits(coefficient) // 1024
 
 
 def _operand(value: Any) -> Polynomial | None:

@@ -66,6 +66,7 @@ class Set:
     @staticmethod
     def intersection(sets: Sequence[Set]) -> Set:
         """One piece for each choice of a piece from every set. The choice from the last set changes fastest."""
+        spend(len(sets))
         if not all(each.pieces for each in sets):
             return NOWHERE
         pieces, relations = 1, 0

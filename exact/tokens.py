@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from gmpy2 import mpq, mpz
 
 from exact.errors import InputError, LimitError
-from exact.limits import MAX_DIGITS, spend
-from exact.polynomial import Rational
+from exact.limits import MAX_DIGITS, MAX_TOKENS, spend
+from exact.polynomial import Polynomial, Rational
 
 RECASTING = 'only polynomials are allowed; see "Recasting" in docs/models.md'
 KEYWORDS = ("and", "or", "not")
@@ -39,15 +39,17 @@ _SPELLINGS = {
     **{bracket: bracket for bracket in "[]{}"},
 }
 _SIGNS = {spelling: sign for sign, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_LONG_SIGNS = "|".join(re.escape(sign) for sign in _SIGNS if len(sign) > 1)
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _LOWER = str.maketrans(_RAISED + "⁻⁺−–", "0123456789-+--")
 _FRACTIONS = "¼½¾⅐-⅞"
 _NAME = rf"[^\W\d{_RAISED}{_FRACTIONS}ˆ](?:[^\W{_RAISED}{_FRACTIONS}ˆ]|[\u0300-\u036f])*"
 _TOKEN = re.compile(
     r"[\s\u200b-\u200d\u2060\ufeff]*+(?:"
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–]?[0-9]+)?)"
+    rf"(?P<sign>{_LONG_SIGNS}|[{re.escape(''.join(sign for sign in _SIGNS if len(sign) == 1))}])"
+    r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–]?[0-9]+)?)"
     rf"|(?P<name>{_NAME})|(?P<raised>[⁻⁺]?[{_RAISED}]+)|(?P<fraction>[{_FRACTIONS}])"
-    rf"|(?P<sign>{'|'.join(map(re.escape, sorted(_SIGNS, key=len, reverse=True)))})|(?P<other>.)|$)",
+    r"|(?P<other>.)|$)",
     re.DOTALL,
 )
 _ADVICE = {
@@ -78,28 +80,38 @@ class Misread(Exception):
 
 def tokens(text: str) -> Iterator[Token]:
     """The tokens of the text, the last of which is `end`. A raised number comes as `^` and a number."""
-    for match in _TOKEN.finditer(text):
-        if (kind := match.lastgroup) is None:
+    meanings: dict[str, tuple[str, str, Any]] = {}
+    for count, match in enumerate(_TOKEN.finditer(text)):
+        if (group := match.lastgroup) is None:
             break
-        word, start = match[kind], match.start(kind)
-        try:
-            if kind == "sign":
-                _refuse_decimal_comma(text, start)
-                yield Token(_SIGNS[word], word, start)
-            elif kind == "name":
-                yield Token(word, word, start) if word in KEYWORDS else Token(kind, normal_name(word), start)
-            elif kind == "number":
-                yield Token(kind, word, start, _decimal(word.translate(_LOWER)))
-            elif kind == "raised":
-                yield Token("^", word, start)
-                yield Token("number", word, start, _decimal(word.translate(_LOWER)))
-            elif kind == "fraction":
-                yield Token("number", word, start, mpq(unicodedata.normalize("NFKC", word).replace("⁄", "/")))
-            else:
-                raise InputError(f"{word!r} cannot be read" + (f"; {_ADVICE[word]}" if word in _ADVICE else ""))
-        except InputError as error:
-            raise Misread(start, str(error), type(error)) from None
+        word, start = match[group], match.start(group)
+        if count == MAX_TOKENS:
+            raise Misread(start, f"there are more numbers, names and signs than the limit of {count:,}", LimitError)
+        if word == "," and text[start - 1 : start].isdigit() and text[start + 1 : start + 2].isdigit():
+            raise Misread(start, "a comma between digits is ambiguous: write a decimal comma as a point, 1,000 as 1000")
+        if word not in meanings:
+            try:
+                meanings[word] = _meaning(group, word)
+            except InputError as error:
+                raise Misread(start, str(error), type(error)) from None
+        if group == "raised":
+            yield Token("^", word, start)
+        kind, spelling, value = meanings[word]
+        yield Token(kind, spelling, start, value)
     yield Token("end", "", len(text.rstrip()))
+
+
+def _meaning(group: str, word: str) -> tuple[str, str, Any]:
+    """The kind, the text and the value of a token."""
+    if group == "sign":
+        return _SIGNS[word], word, None
+    if group == "name":
+        return (word, word, None) if word in KEYWORDS else ("name", normal_name(word), None)
+    if group == "other":
+        raise InputError(f"{word!r} cannot be read" + (f"; {_ADVICE[word]}" if word in _ADVICE else ""))
+    if group == "fraction":
+        return "number", word, Polynomial.constant(mpq(unicodedata.normalize("NFKC", word).replace("⁄", "/")))
+    return "number", word, Polynomial.constant(_decimal(word.translate(_LOWER)))
 
 
 def normal_name(name: str) -> str:
@@ -122,17 +134,12 @@ def quoted(text: str, width: int = 40) -> str:
     return repr(text if len(text) <= width else text[: width - 3] + "...")
 
 
-def _refuse_decimal_comma(text: str, at: int) -> None:
-    if text[at] == "," and text[at - 1 : at].isdigit() and text[at + 1 : at + 2].isdigit():
-        raise InputError("a comma between digits is ambiguous: write a decimal comma as a point, and 1,000 as 1000")
-
-
 def _decimal(word: str) -> Rational:
     mantissa, _, exponent = word.lower().partition("e")
     whole, _, fraction = mantissa.partition(".")
-    shift = mpz(exponent or 0) - len(fraction) if len(word) <= 2 * MAX_DIGITS else mpz(2 * MAX_DIGITS)
+    shift = int(mpz(exponent or 0)) - len(fraction)
     digits = max(len(whole + fraction) + max(shift, 0), -shift)
     if digits > MAX_DIGITS:
         raise LimitError(f"the number {quoted(word)} has more than the limit of {MAX_DIGITS:,} digits")
-    spend(int(digits) // 100)
+    spend(digits // 100)
     return mpz(whole + fraction, 10) * mpq(10) ** shift

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import click
@@ -45,7 +46,7 @@ def command(
 
 def _check_certificate(file: str, model: str | None, timeout: float | None) -> tuple[dict[str, Any], str]:
     with progress("checking"):
-        result = verify.check(file, model, timeout=timeout)
+        result = verify.check(file, model, timeout=timeout or math.inf)  # in a child, which Ctrl-C can stop in CAD
     keys = ("verdict", "reason", "kind", "claim", "used_cad", "seconds")
     return {key: getattr(result, key) for key in keys}, str(result)
 

@@ -5,9 +5,7 @@ from __future__ import annotations
 import json
 import math
 import os
-import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import click
@@ -16,6 +14,7 @@ from exact.errors import InputError
 from exact.files import PathLike
 from exact.kind import Certificate
 from verify.certificates import save_certificate
+from verify.cli.status import progress as progress
 from verify.display import printable
 
 EXIT_CODES = {
@@ -44,22 +43,6 @@ def answer(record: Mapping[str, Any], text: str, *, as_json: bool, code: int | N
     else:
         click.echo("\n".join(map(printable, text.split("\n"))))
     raise click.exceptions.Exit(EXIT_CODES[record["verdict"]] if code is None else code)
-
-
-@contextmanager
-def progress(label: str) -> Iterator[Callable[[str], None]]:
-    """A function that shows a line of progress on a terminal, beside the time spent. In a pipe it does nothing."""
-    if not sys.stderr.isatty():
-        yield lambda line: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-
-    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-    console = Console(stderr=True, emoji=False)
-    with Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as display:
-        task = display.add_task(printable(label), total=None)
-        yield lambda line: display.update(task, description=printable(line)[: max(console.width - 12, 20)])
 
 
 def require_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:

@@ -11,7 +11,8 @@ from typing import Any
 from verify.batch import Batch, Outcome
 from verify.batch.cluster import dask_executor
 from verify.cli import BAD_INPUT, FAULT
-from verify.cli.common import EXIT_CODES, answer, progress
+from verify.cli.common import EXIT_CODES, answer
+from verify.cli.status import progress, say
 from verify.display import printable
 
 DEFAULT_FOLDER = "seawall-results"
@@ -37,7 +38,7 @@ def prove_batch(
                 outcomes[outcome.name] = outcome
                 report("")
                 if not as_json:
-                    print(_line(outcome), flush=True)
+                    say(_line(outcome))
     counts = Counter(outcome.status for outcome in outcomes.values())
     resumed, seconds = sum(outcome.resumed for outcome in outcomes.values()), time.perf_counter() - started
     record = {
@@ -56,9 +57,9 @@ def prove_batch(
 
 def _line(outcome: Outcome) -> str:
     if outcome.result is None:
-        return printable(f"{outcome.status:8}{'':10}  {outcome.name}: {outcome.error}")
+        return f"{outcome.status:8}{'':10}  {outcome.name}: {outcome.error}"
     remarks = ["resumed"] * outcome.resumed
     if outcome.result.certificate is not None and outcome.certificate_path is None:
         remarks.append("the certificate could not be written")
     remark = f"  ({'; '.join(remarks)})" if remarks else ""
-    return printable(f"{outcome.status:8}{outcome.result.seconds:8.2f} s  {outcome.name}{remark}")
+    return f"{outcome.status:8}{outcome.result.seconds:8.2f} s  {outcome.name}{remark}"

@@ -11,7 +11,7 @@ from itertools import pairwise, takewhile
 from exact.errors import InputError
 from exact.files import within
 from exact.limits import MAX_DEFINITION_DEPTH, READING_STEPS, budget
-from exact.tokens import quoted
+from exact.tokens import KEYWORDS, quoted
 from verify.reading.kyx_archive import Entry
 from verify.reading.kyx_definitions import Words, closing, declarations, excerpt, expand, split
 from verify.reading.model import system_from_table
@@ -57,6 +57,8 @@ def _refuse_other_constructs(words: Words) -> None:
     for pattern, construct in _REFUSED.items():
         if pattern in present:
             raise InputError(f"{construct} is not supported: {_SHAPE}")
+    if foreign := [word for word in words if word.lower() in (*KEYWORDS, "~")]:
+        raise InputError(f"{foreign[0]!r} is not a connective of KeYmaera X: write &, | or !")
     if words.count("[") > 1:
         raise InputError(f"more than one box modality ([...]) is not supported: {_SHAPE}")
     for index in (i for i, word in enumerate(words) if word in ("<-", "←")):  # x<-1 compares; x>0 <- y>0 does not

@@ -9,7 +9,7 @@ from exact.errors import InputError
 from exact.tokens import quoted
 
 _WORD = re.compile(
-    r"""\s*+(?:/\*.*?(?:\*/|\Z)|(?P<word>"(?:[^"\\]|\\.)*+"?|[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?|\\?\w+"""
+    r"""\s*+(?:/\*.*?(?:\*/|(?P<unclosed>\Z))|(?P<word>"(?:[^"\\]|\\.)*+"?|[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?|\\?\w+"""
     r"|<->|->|<-|<=|>=|!=|==|&&|\|\||::=|:=|\+\+|\*\*|\^@|.)|\Z)",
     re.DOTALL,
 )
@@ -83,6 +83,8 @@ class _Words:
     def take(self) -> str:
         taken, self.next = self.next, ""
         for match in self._matches:
+            if match["unclosed"] is not None:
+                raise InputError(f"a comment after line {self.line} is never closed")
             self._newlines += match[0].count("\n")
             if match["word"]:
                 self.next, self.line = match["word"], self._newlines + 1 - match["word"].count("\n")

@@ -31,6 +31,8 @@ def split(words: Words, *separators: str) -> list[Words]:
     depth = 0
     for word in words:
         depth += _DEPTH.get(word, 0)
+        if depth < 0:
+            raise InputError(f"{word!r} closes nothing after {excerpt(parts[-1][-8:])}")
         if depth == 0 and word in separators:
             parts.append([])
         else:

@@ -10,7 +10,7 @@ from typing import Any
 from exact.convert import as_polynomial, as_set, describe
 from exact.errors import InputError, LimitError
 from exact.files import within
-from exact.limits import MAX_VARIABLES, READING_STEPS, budget
+from exact.limits import MAX_VARIABLES, READING_STEPS, budget, spend
 from exact.names import suggestion
 from exact.parser import compare
 from exact.polynomial import Polynomial
@@ -58,6 +58,7 @@ def system_from_table(document: Mapping[str, Any], *, characters: int = 0) -> Sy
         for number, entry in enumerate(listed, 1):
             with within(f"jump {number}"):
                 jumps.append(_jump(entry, state, modes))
+        spend(len(variables | inputs) * (len(variables) * len(modes) + len(jumps)) // 64)  # System checks every name
     return System(tuple(variables), modes, tuple(jumps), tuple(inputs), input_set)
 
 

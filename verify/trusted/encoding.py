@@ -7,8 +7,10 @@ from typing import Any
 
 from exact.document import Node
 from exact.encoding import decode_case, decode_proof, decode_set, encode_proof, encode_set
+from exact.errors import LimitError
 from exact.files import within
 from exact.kind import Kind
+from exact.limits import MAX_VARIABLES, spend
 from exact.polynomial import Polynomial
 from verify.trusted.obligations import Barrier, Branch, Start
 from verify.trusted.safety import SafetyCertificate
@@ -30,6 +32,9 @@ def encode_system(system: System) -> dict[str, Any]:
 
 def decode_system(node: Node) -> System:
     variables, inputs, input_set, modes, jumps = node.fields("variables", "inputs", "input_set", "modes", "jumps")
+    if (names := len(variables.of(list)) + len(inputs.of(list))) > MAX_VARIABLES:
+        node.refuse(f"there are more names than the limit of {MAX_VARIABLES:,}", LimitError)
+    spend(names * (names * len(modes.of(dict)) + len(jumps.of(list))) // 64)  # System looks up every name everywhere
     parts = (
         tuple(each.name() for each in variables),
         {name: _decode_mode(mode) for name, mode in modes.items()},
