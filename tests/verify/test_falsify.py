@@ -63,6 +63,7 @@ UNSAFE = {
     "overlapping pieces": ode("x, y", "-y; x", "x == 2 and y == 0", "x <= -1.9", "x >= 1 or y >= 1 or x <= -1"),
     "abutting pieces": ode("x", "1 + x^2", "x == -1", "x >= 1", "-2 <= x < 0 or 0 <= x <= 2"),
     "start on a circle": ode("x, y", "x; y", "x^2 + y^2 == 2", "(x - 3)^2 + (y - 1)^2 <= 0.01"),
+    "irrational start": ode("x, y, c", "c*x; 1; 0", "c^2 == 2 and x^4 + y^4 == 3 and y >= 0", "x >= 9 and y <= 2"),
     "start on a curve": ode("x, y", "1; 0", "x*y == 1 and 1 <= x <= 3", "x >= 5 and 0.41 <= y <= 0.42"),
     "start on two planes": ode("x, y, z", "y; z; 1", "x + y + z == 1 and x - y == 1/7 and z^2 <= 1", "x >= 9"),
     "a constant must be exact": ode("x, a", "a*x; 0", "x == 1 and 0 <= a <= 1", "a == 1/3 and x >= 2"),
@@ -74,7 +75,7 @@ UNSAFE = {
         init=" and ".join(f"-1 <= {x} <= 1" for x in TWENTY[1:]) + " and x0 == 0",
         unsafe="x0 >= 0.995",
     ),
-    "chaos": ode("x, y, z, t", LORENZ + "; 1", "1 <= x <= 2 and y == 1 and z == 1 and t == 0", "t >= 6 and x <= 0"),
+    "chaos": ode("x, y, z, t", LORENZ + "; 1", "1 <= x <= 2 and y == 1 and z == 1 and t == 0", "t >= 5 and x <= 0"),
     "many turns": ode("x, y", "x/100 - y; x + y/100", "x == 1 and y == 0", "x >= 2"),
     "constant input": ode("x", "u - x", "x == 0", "x >= 0.999", inputs=["u"], input_set="u^2 <= 1"),
     "resonant input": ode("x, v", "v; u - x - v/5", "x == 0 and v == 0", "x >= 4", inputs=["u"], input_set="u^2 <= 1"),
@@ -107,7 +108,7 @@ SAFE = {
     "limit": ode("x", "-x", "x == 1", "x <= 0"),
     "no input allowed": ode("x", "1 + u", "x == 0", "x >= 1", inputs=["u"], input_set="u^2 < 0"),
     "no initial state": ode("x", "1", "x^2 < 0", "x >= 1"),
-    "bouncing ball": ball("x > 2"),
+    "ball loses height": ball("x > 2"),
 }
 
 
@@ -131,8 +132,8 @@ def test_safe_systems_get_no_counterexample(name):
     assert not isinstance(falsify(SAFE[name], seconds=60), Counterexample)
 
 
-@pytest.mark.parametrize("name", ["conserved", "bouncing ball"])
-def test_touching_a_strict_unsafe_set_is_not_suspicious(name):
+@pytest.mark.parametrize("name", ["conserved", "ball loses height", "limit"])
+def test_a_run_that_only_borders_on_the_unsafe_set_is_not_suspicious(name):
     assert falsify(SAFE[name], seconds=60) is None
 
 

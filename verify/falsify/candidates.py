@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from verify.falsify.plan import Plan, plan_to
-from verify.falsify.tolerances import ON_EDGE, WELL_INSIDE
+from verify.falsify.tolerances import ON_EDGE
 from verify.simulation.regions import Region, Union
 from verify.simulation.sampling import sample_union
 from verify.simulation.simulator import Origin, Simulator, Starts, Wave
 from verify.simulation.taylor import MARKS, Field
+from verify.simulation.tolerances import WELL_INSIDE
 
 NEAR_MISSES = 8
 """If no run meets a guard, so many jump all the same, and shooting has to mend the gap."""
@@ -31,6 +32,10 @@ class Round:
     """For each stay in a mode."""
     work: int
     """The steps of all stays together."""
+    shots: int = 6
+    """The candidates that are pursued."""
+    shooting: int = 1500
+    """The steps for shooting at all of them."""
     decades: float = 0
     """The range of magnitudes of unbounded initial variables."""
     deep: bool = False
@@ -45,6 +50,11 @@ class Candidate:
     """The distance by which it misses its guards and its target; negative if it enters the target."""
     rank: int
     """Its place among those of its wave and target."""
+
+    @property
+    def enters(self) -> bool:
+        """Whether it met every guard and went well into its target."""
+        return self.miss == -np.inf
 
 
 class Scout:

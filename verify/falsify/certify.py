@@ -7,7 +7,6 @@ is ended there exactly: at a rational time if there is one, and else by a crossi
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,23 +19,20 @@ from exact.limits import CHECKING_STEPS, budget
 from exact.polynomial import Polynomial, Rational, rational
 from exact.sets import Relation
 from verify.falsify.plan import Plan, Stretch, split_at_seams, trace
-from verify.falsify.points import Point, factors, point_in, rounded
+from verify.falsify.points import Point, factors, point_in, rounded, shifted_point_in
 from verify.falsify.shooting import pace
 from verify.falsify.tolerances import ON_EDGE
 from verify.simulation.evaluator import Array
 from verify.simulation.regions import Region
 from verify.simulation.simulator import Simulator
-from verify.trusted.counterexample import Counterexample, Leg
+from verify.trusted.counterexample import Counterexample, Leg, Shift
 from verify.trusted.knowledge import State
-from verify.trusted.replay import MAX_PRECISION, Replay
+from verify.trusted.replay import Replay
 from verify.trusted.stay import PrecisionError
 from verify.trusted.system import Mode
 
 ROUNDINGS = ((2, 1e-1), (6, 1e-3), (15, 1e-6))
 """The digits kept, each with the part of a stretch's pace in which a crossing is then sought."""
-
-STEPS_PER_SECOND = 2_000_000
-"""Turns the time that is left into a budget for the replay."""
 
 MAX_CHAIN, MAX_CHAIN_TERMS = 6, 50
 """A polynomial with more Lie derivatives, or longer ones, is taken not to be a polynomial in time."""
@@ -54,7 +50,7 @@ class Ending:
 class Certifier:
     def __init__(self, simulator: Simulator, plan: Plan) -> None:
         self.simulator, self.system, self.plan = simulator, simulator.system, split_at_seams(simulator, plan)
-        self.obstacle = "no rational initial state was found near its start"
+        self.obstacle = "no exact initial state was found near its start"
         """Why the last attempt failed."""
 
     @cached_property
@@ -66,25 +62,31 @@ class Certifier:
             endings.append(Ending(stretch, scale, self._edges(stretch, end)))
         return endings
 
-    def counterexample(self, deadline: float) -> Counterexample | None:
+    def counterexample(self, work: int) -> Counterexample | None:
+        """A counterexample whose replay went through, within about so many microseconds for all attempts."""
+        try:
+            with budget("validating a run", min(work, CHECKING_STEPS)):
+                return self._first_success()
+        except LimitError:
+            self.obstacle = "a rigorous enclosure of it takes too long"
+            return None
+
+    def _first_success(self) -> Counterexample | None:
         precision = 64
         for digits, window in ROUNDINGS:
-            for start in self._starts(digits):
-                while precision <= MAX_PRECISION and (seconds := deadline - time.monotonic()) > 0:
+            for start, shifts in self._starts(digits):
+                while True:
                     try:
-                        with budget("the replay", int(min(CHECKING_STEPS / 2, STEPS_PER_SECOND * seconds))):
-                            return self._attempt(start, digits, window, precision + 32 * (digits > 6))
-                    except PrecisionError as error:
-                        self.obstacle, precision = str(error), min(2 * precision, precision + 256)
-                    except LimitError:
-                        self.obstacle = "a rigorous enclosure of it takes too long"
-                        return None
+                        # The finest rounding is for runs that pass very near to an edge.
+                        return self._attempt(start, shifts, digits, window, precision + 32 * (digits > 6))
+                    except PrecisionError:
+                        precision = min(2 * precision, precision + 256)
                     except ProofError as error:
                         self.obstacle = str(error)
                         break
         return None
 
-    def _starts(self, digits: int) -> Iterator[Point]:
+    def _starts(self, digits: int) -> Iterator[tuple[Point, list[Shift]]]:
         """The rounded start; then one that is aimed exactly, for a flow that is polynomial in time."""
         simulator, start = self.simulator, self.plan.start
         region = simulator.inits[self.plan.mode].nearest(start)
@@ -92,17 +94,19 @@ class Certifier:
             np.where(region.high > region.low, region.high - region.low, np.inf), simulator.units(start)
         )
         if point := point_in(region, start, scales, digits):
-            yield point
+            yield point, []
+        elif shifted := shifted_point_in(region, start, scales, digits):
+            yield shifted
         first = self.endings[0]
         if len(first.edges) > 1 and not self.system.inputs:
             duration, mode = self._duration(first, digits), self.system.modes[self.plan.mode]
             aims = [Polynomial.sum(c * duration**k for k, c in enumerate(_in_time(mode, p))) for p in first.edges]
             if (aimed := point_in(region, start, scales, digits, aims)) and aimed != point:
-                yield aimed
+                yield aimed, []
 
-    def _attempt(self, start: Point, digits: int, window: float, precision: int) -> Counterexample:
+    def _attempt(self, start: Point, shifts: list[Shift], digits: int, window: float, precision: int) -> Counterexample:
         replay, legs = Replay(self.system, precision), list[Leg]()
-        state = replay.begin(self.plan.mode, start)
+        state = replay.begin(self.plan.mode, start, shifts)
         for ending in self.endings:
             failures = []
             for option in self._options(ending, state, digits, window):
@@ -121,7 +125,7 @@ class Certifier:
                     break
             else:
                 raise failures[-1]
-        return Counterexample(self.system, self.plan.mode, start, tuple(legs), precision)
+        return Counterexample(self.system, self.plan.mode, start, tuple(legs), precision, tuple(shifts))
 
     def _options(self, ending: Ending, state: State, digits: int, window: float) -> Iterator[list[Leg]]:
         """Ways to write a stretch as legs, the most exact first."""
@@ -182,6 +186,7 @@ def _in_time(mode: Mode, p: Polynomial) -> list[Polynomial]:
 def _rational_times(mode: Mode, p: Polynomial, state: State) -> list[Rational]:
     """The rational times at which p vanishes, where it is a polynomial in time with known coefficients."""
     values = [state.value(state.algebra.convert(c)) for c in _in_time(mode, p)]
-    if not values or any(value is None for value in values):
+    known = [value for value in values if value is not None]
+    if not known or len(known) < len(values):
         return []
-    return [rational(int(root.p)) / int(root.q) for root, _ in fmpq_poly(values).roots()]
+    return [rational(int(root.p)) / int(root.q) for root, _ in fmpq_poly(known).roots()]

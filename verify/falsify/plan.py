@@ -29,7 +29,7 @@ class Stretch:
     inputs: Array
     jump: int | None = None
     steps: int = MAX_STEPS
-    """A bound on the steps that it takes to simulate."""
+    """About how many steps it takes to simulate."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,11 @@ class Plan:
     @property
     def mode(self) -> str:
         return self.stretches[0].mode
+
+    @property
+    def cost(self) -> int:
+        """The work of one simulation, in steps. Setting up a stretch takes about as long as two."""
+        return sum(stretch.steps + 2 for stretch in self.stretches)
 
 
 def plan_to(wave: Wave, step: int, s: float) -> Plan:
@@ -57,7 +62,7 @@ def plan_to(wave: Wave, step: int, s: float) -> Plan:
         changes = 1 + np.flatnonzero((inputs[1:] != inputs[:-1]).any(axis=1))
         for part in reversed(np.split(np.arange(len(steps)), changes)):
             duration = float(lengths[part].sum())
-            stretches.append(Stretch(wave.starts.mode, duration, inputs[part[0]], jump, 2 * len(part) + 20))
+            stretches.append(Stretch(wave.starts.mode, duration, inputs[part[0]], jump, len(part)))
             jump = None
         if origin is None:
             return Plan(wave.starts.states[run], tuple(reversed(stretches)))
@@ -67,7 +72,7 @@ def plan_to(wave: Wave, step: int, s: float) -> Plan:
 def advance(simulator: Simulator, stretch: Stretch, states: Array, durations: Array, inputs: Array) -> Tracks:
     """Fine runs of a stretch, each with a duration and inputs of its own. The domain is not heeded."""
     field, starts = simulator.fields[stretch.mode], np.hstack([states, inputs])
-    return field.integrate(starts, simulator.typical, stretch.steps, order=FINE, durations=durations)
+    return field.integrate(starts, simulator.typical, 2 * stretch.steps + 20, order=FINE, durations=durations)
 
 
 def follow(simulator: Simulator, stretch: Stretch, state: Array) -> Tracks:

@@ -10,14 +10,18 @@ from itertools import permutations
 import gmpy2
 
 from exact.polynomial import Polynomial, Rational, rational
-from verify.falsify.tolerances import SIMPLE
-from verify.simulation.evaluator import Array
+from verify.falsify.tolerances import SHIFT_WIDTH, SIMPLE
+from verify.simulation.evaluator import Array, to_float
 from verify.simulation.regions import Region
+from verify.trusted.counterexample import Shift
 from verify.trusted.knowledge import Algebra
 
 Point = dict[str, Rational]
 
 SMALL_DENOMINATOR = 360
+
+NEWTON_STEPS = 4
+"""For the root of an equation, from a value that is right to two digits or more."""
 
 OFFSETS = sorted({rational(Fraction(a, b)) for a in range(13) for b in (1, 2, 5, 10)}, key=lambda x: x.denominator)
 """Where to look for a rational point of a quadric, measured from its centre."""
@@ -53,8 +57,7 @@ def point_in(region: Region, near: Array, scales: Array, digits: int, zeros: Seq
 
     The point is rounded and put back on the equations. An inequality that then fails is made an equation.
     """
-    values = zip(region.variables, near.tolist(), scales.tolist(), strict=True)
-    guess = {name: rounded(value, scale, digits) for name, value, scale in values}
+    guess = _guess(region, near, scales, digits)
     equations = [*zeros, *(r.polynomial for r in region.piece if r.sign == "==")]
     while (point := _solve(equations, guess)) is not None:
         failed = [r for r in region.piece if not r.holds(point)]
@@ -64,6 +67,41 @@ def point_in(region: Region, near: Array, scales: Array, digits: int, zeros: Seq
             break
         equations += [r.polynomial for r in failed]
     return None
+
+
+def shifted_point_in(region: Region, near: Array, scales: Array, digits: int) -> tuple[Point, list[Shift]] | None:
+    """A rational point, and shifts from it onto the equations that have no rational solution near by.
+
+    Each such equation needs a variable of its own, which no equation before it has.
+    """
+    guess, solved, others = _guess(region, near, scales, digits), list[Polynomial](), list[Polynomial]()
+    point = guess
+    for p in sorted((r.polynomial for r in region.piece if r.sign == "=="), key=lambda p: (p.degree, len(p.variables))):
+        attempt = _solve([*solved, p], guess)
+        (solved if attempt else others).append(p)
+        point = attempt or point
+    taken, shifts = {name for p in solved for name in p.variables}, []
+    for p in others:
+        free = [name for name in p.variables if name not in taken]
+        if not free:
+            return None
+        sizes = dict(zip(region.variables, scales.tolist(), strict=True))
+        name = max(free, key=lambda name: abs(p.derivative(name).evaluate(point)) * sizes[name])
+        factor = min(factors(p), key=lambda f: _distance(f, point))
+        root = near[region.variables.index(name)]
+        for _ in range(NEWTON_STEPS):
+            at = point | {name: root}
+            root -= to_float(factor.evaluate(at) / (factor.derivative(name).evaluate(at) or 1))
+        width = rounded(SHIFT_WIDTH * abs(root), SHIFT_WIDTH * (abs(root) or 1), 0)
+        point[name] = rounded(root, to_float(width) or 1, 1)
+        shifts.append(Shift(name, 2 * width, factor))
+        taken.update(p.variables)
+    return (point | {s.variable: point[s.variable] - s.width / 2 for s in shifts}, shifts) if shifts else None
+
+
+def _guess(region: Region, near: Array, scales: Array, digits: int) -> Point:
+    values = zip(region.variables, near.tolist(), scales.tolist(), strict=True)
+    return {name: rounded(value, scale, digits) for name, value, scale in values}
 
 
 def _solve(equations: Sequence[Polynomial], guess: Point) -> Point | None:
@@ -85,7 +123,7 @@ def _elimination(equations: Sequence[Polynomial], guess: Point) -> Mapping[str, 
     for p, name, slope in sorted(slopes, key=lambda each: (len(each[0].terms), -abs(each[2].constant_term))):
         if not slope.degree:
             return {name: Polynomial.variable(name) - p / slope}
-    for p, name, slope in slopes:
+    for _, name, slope in slopes:
         if name not in slope.variables and slope.evaluate(guess):
             return {other: Polynomial.constant(guess[other]) for other in slope.variables}
     for p in equations:

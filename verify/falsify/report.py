@@ -43,9 +43,9 @@ def describe(run: Counterexample | Suspect) -> str:
     if isinstance(run, Suspect):
         title = f"A simulated run seems to reach the unsafe set, but was not validated ({run.obstacle}):"
     else:
-        title = "A run reaches the unsafe set (times and later states are rounded):"
+        title = "A run reaches the unsafe set (rounded; the certificate is exact):"
         texts = {name: _exact_text(rational(run.start[name])) for name in system.variables}
-        if max(map(len, texts.values())) <= EXACT_WIDTH:
+        if max(map(len, texts.values())) <= EXACT_WIDTH and not run.shifts:
             start = ", ".join(f"{name} = {text}" for name, text in texts.items())
     events = [f"t = 0: starts{_place(system, plan.mode)} at {start}", *_events(simulator, plan)]
     if len(events) > SHOWN_EVENTS:
@@ -59,6 +59,8 @@ def plan_of(simulator: Simulator, run: Counterexample | Suspect) -> Plan:
         return run.plan
     system, mode = run.system, run.mode
     state = start = np.array([to_float(run.start[name]) for name in system.variables])
+    for shift in run.shifts:
+        start[system.variables.index(shift.variable)] += to_float(shift.width) / 2
     stretches = []
     for leg in run.legs:
         inputs = np.array([to_float(leg.inputs.get(name, 0)) for name in system.inputs])

@@ -12,13 +12,13 @@ from verify.falsify.candidates import Candidate, Round, Scout
 from verify.falsify.certify import Certifier
 from verify.falsify.report import Suspect
 from verify.falsify.shooting import Shooting
-from verify.falsify.tolerances import MARGINS
+from verify.falsify.tolerances import MARGINS, ON_EDGE
 from verify.simulation.simulator import Simulator
 from verify.trusted.checker import confirm
 from verify.trusted.counterexample import Counterexample
 from verify.trusted.system import System
 
-FIRST_ROUND = Round(runs=96, steps=60, work=180)
+FIRST_ROUND = Round(runs=96, steps=60, work=150, shots=2, shooting=250)
 LATER_ROUNDS = (
     Round(runs=128, steps=100, work=400, backwards=True),
     Round(runs=128, steps=40, work=1500, decades=1, deep=True),
@@ -35,6 +35,14 @@ ESCAPE = 1e40
 ELITE = 4
 """The best candidates, near which the next round starts half of its runs."""
 
+MAX_ITERATIONS = 30
+
+STEPS_PER_SECOND = 1_000_000
+"""The rate at which a replay spends its budget."""
+
+WORK_FOR_DOUBTS = 100_000
+"""At effort 0, the budget for validating a run that only just meets its sets. Each failure lowers it by a quarter."""
+
 SLACK = 3
 """A candidate is shot at with the next, smaller margin only if it misses by less than so many of the last."""
 
@@ -42,7 +50,7 @@ SLACK = 3
 def falsify(system: System, *, seconds: float, effort: int = 0) -> Counterexample | Suspect | None:
     """Look for a run into the unsafe set: one that the checker has accepted, a suspicious one, or none.
 
-    Effort 0 is one quick round. Effort 1 adds four more, and each further level five times as many. The search
+    Effort 0 is one quick round. Effort 1 is four longer ones, and each further level five times as many. The search
     is seeded, and stops soon after `seconds` in any case.
     """
     with np.errstate(all="ignore"):
@@ -53,6 +61,7 @@ class _Search:
     def __init__(self, system: System, deadline: float, effort: int) -> None:
         self.simulator = Simulator(system, np.random.default_rng(effort), escape=ESCAPE)
         self.deadline, self.effort = deadline, effort
+        self.steps_left, self.work_for_doubts = 0, WORK_FOR_DOUBTS * 6**effort
         self.suspect: Suspect | None = None
 
     def run(self) -> Counterexample | Suspect | None:
@@ -60,16 +69,17 @@ class _Search:
         if not any(union.regions for union in scout.unsafe.values()):
             return None
         later = 4 * 5 ** min(self.effort - 1, 10) if self.effort else 0
-        for effort in chain([FIRST_ROUND], islice(cycle(LATER_ROUNDS), later)):
+        for current in chain([] if later else [FIRST_ROUND], islice(cycle(LATER_ROUNDS), later)):
             found: list[Candidate] = []
-            for candidates in scout.search(effort, best):
+            for candidates in scout.search(current, best):
                 found += candidates
                 if time.monotonic() > self.deadline:
                     return self.suspect
-                if any(candidate.miss == -np.inf for candidate in candidates):
+                if any(candidate.enters for candidate in candidates):
                     break
-            found.sort(key=lambda candidate: (candidate.miss > 0 and candidate.rank, candidate.miss))
-            for candidate in found[: 6 if self.effort else 2]:
+            found.sort(key=lambda candidate: (not candidate.enters, candidate.rank, candidate.miss))
+            self.steps_left = current.shooting
+            for candidate in found[: current.shots]:
                 if counterexample := self._pursue(candidate):
                     return counterexample
             best = sorted(best + [c for c in found if not c.rank], key=lambda candidate: candidate.miss)[:ELITE]
@@ -77,31 +87,39 @@ class _Search:
 
     def _pursue(self, candidate: Candidate) -> Counterexample | None:
         """Validate a candidate as it is, and again after shooting with each margin."""
-        if time.monotonic() > self.deadline:
+        cost = 2 * candidate.plan.cost  # an iteration simulates twice, and so does setting up
+        iterations = min(self.steps_left // cost - 1, MAX_ITERATIONS)
+        if time.monotonic() > self.deadline or (iterations < 0 and not candidate.enters):
             return None
         shooting, tried = Shooting(self.simulator, candidate.plan, candidate.target), None
         for margin in (None, *MARGINS):
             if margin is not None:
-                shooting.improve(margin, 25 if self.effort else 6, self.deadline)
+                shooting.improve(margin, iterations, self.deadline)
             fit = shooting.fit
-            if shooting.unknowns is not tried and (
-                fit.worth_checking or (margin is None and candidate.miss == -np.inf)
-            ):
-                tried, certifier = shooting.unknowns, Certifier(self.simulator, shooting.plan)
-                if counterexample := self._validate(certifier):
+            if shooting.unknowns is not tried and fit.worth_checking and not (shooting.creeps and fit.miss >= 0):
+                tried = shooting.unknowns
+                if counterexample := self._validate(shooting, generous=candidate.enters or fit.miss < -ON_EDGE):
                     return counterexample
-                if fit.suspicious and self.suspect is None:
-                    self.suspect = Suspect(self.simulator.system, shooting.plan, certifier.obstacle)
             if margin is not None and not fit.miss < SLACK * margin:
                 break
+        self.steps_left -= cost * (1 + shooting.iterations)
         return None
 
-    def _validate(self, certifier: Certifier) -> Counterexample | None:
-        if (counterexample := certifier.counterexample(self.deadline)) is None:
-            return None
+    def _validate(self, shooting: Shooting, *, generous: bool) -> Counterexample | None:
+        """A run that is clearly unsafe may take long to validate. One that only touches may well be safe."""
+        system = self.simulator.system
+        # Half of the time is kept for the check of the certificate as it will be written.
+        work = min(self.deadline - time.monotonic(), 3600) / 2 * STEPS_PER_SECOND
+        if not generous:
+            work = min(work, self.work_for_doubts)
+            self.work_for_doubts -= self.work_for_doubts // 4
+        certifier = Certifier(self.simulator, shooting.plan)
         try:
-            confirm(counterexample, self.simulator.system)
+            if counterexample := certifier.counterexample(int(work)):
+                confirm(counterexample, system)
+                return counterexample
         except ProofError as error:
             certifier.obstacle = str(error)
-            return None
-        return counterexample
+        if shooting.fit.suspicious and self.suspect is None:
+            self.suspect = Suspect(system, shooting.plan, certifier.obstacle)
+        return None

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from verify.falsify.plan import Plan, advance, onward, trace
-from verify.falsify.tolerances import DIFFERENCE, NOISE, SUSPICIOUS, WORTH_CHECKING
+from verify.falsify.tolerances import AT_REST, DIFFERENCE, NOISE, SUSPICIOUS, WORTH_CHECKING
 from verify.simulation.evaluator import Array
 from verify.simulation.regions import Region
 from verify.simulation.simulator import Simulator
@@ -24,6 +24,9 @@ DAMPINGS = np.array([1e-12, 1e-6, 1e-3, 3e-2, 1, 30, 1e3])
 
 SLOW = 0.8
 """Shooting gives up after two iterations in a row that leave more than this part of the squared excess."""
+
+HOPELESS = 0.95
+"""Shooting gives up at once if even the linearised problem leaves this part."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class Shooting:
         self.simulator, self.stretches = simulator, plan.stretches
         self.unknowns = np.concatenate([plan.start, *(np.append(s.duration, s.inputs) for s in plan.stretches)])
         self.initial = simulator.inits[plan.mode].nearest(plan.start)
+        self.iterations = 0
         self.start_units = simulator.units(plan.start)
         self.goals: list[tuple[Region | None, Array]] = []
         scales, lows = [self.start_units], [np.full(len(plan.start), -np.inf)]
@@ -61,6 +65,9 @@ class Shooting:
             self.goals.append((guard, units))
             scales.append(np.append(pace(simulator, stretch.mode, end) or 1.0, simulator.typical[len(units) :]))
             lows.append(np.append(0, np.full(len(stretch.inputs), -np.inf)))
+        first, last = (pace(simulator, stretch.mode, state) for state in (tracks.marks[0, 0], end))
+        self.creeps = bool(first and not first > AT_REST * (last or np.inf))
+        """Whether the run ends by coming to rest."""
         self.goals[-1] = target, self.goals[-1][1]
         self.scales, self.lows = np.concatenate(scales), np.concatenate(lows)
         (self.gaps,), self.equation, self.strict = self._gaps(self.unknowns[None])
@@ -79,14 +86,18 @@ class Shooting:
 
     @np.errstate(all="ignore")
     def improve(self, margin: float, iterations: int, deadline: float) -> None:
+        """Iterate until the gaps close, progress is slow, or `iterations` have been made since the beginning."""
         slow = 0
-        for _ in range(iterations):
+        while self.iterations < iterations:
             cost = self._cost(self.gaps, margin)
             if not (margin / 100) ** 2 < cost < np.inf or slow == 2 or time.monotonic() > deadline:
                 return
+            self.iterations += 1
             nudged = self._gaps(self.unknowns + np.diag(DIFFERENCE * self.scales))[0]
             jacobian = np.nan_to_num((nudged - self.gaps).T / DIFFERENCE, posinf=0, neginf=0)
             moves = np.array([self._move(jacobian, margin, damping) for damping in DAMPINGS])
+            if self._cost(self.gaps + moves @ jacobian.T, margin).min() > HOPELESS * cost:
+                return
             trials = np.maximum(self.unknowns + np.vstack([moves, moves[:2] / 3]) * self.scales, self.lows)
             gaps = self._gaps(trials)[0]
             costs = self._cost(gaps, margin)

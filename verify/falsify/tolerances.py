@@ -21,5 +21,8 @@ ON_EDGE = 1e-5
 SIMPLE = 1e-9
 """A float this near to a fraction with a small denominator stands for that fraction."""
 
-WELL_INSIDE = 0.02
-"""A run this far into the unsafe set stays in it when its numbers are rounded to a few digits."""
+SHIFT_WIDTH = 1e-8
+"""How closely an irrational initial value is bracketed: far above the error of its float."""
+
+AT_REST = 1e-5
+"""A run that has slowed down by this factor is creeping towards an equilibrium, which it never reaches."""

@@ -13,7 +13,7 @@ from verify.simulation.events import Visits, stop_at_exit, visit
 from verify.simulation.regions import Region, Union
 from verify.simulation.sampling import sample_union
 from verify.simulation.taylor import Field, Tracks
-from verify.simulation.tolerances import IN_DOMAIN, ON_TARGET
+from verify.simulation.tolerances import IN_DOMAIN, ON_TARGET, WELL_INSIDE
 from verify.trusted.system import System
 
 WAVE_COST = 12
@@ -125,8 +125,9 @@ class Simulator:
         return steer
 
     def approach(self, wave: Wave, target: Union | Region) -> Visits:
-        """Where each run comes nearest to a set, or goes deepest into it."""
-        return visit(wave.tracks, lambda states: target.gap(states[..., : self.dimension]), 0)
+        """Where each run comes nearest to a set, or first is well inside it."""
+        floor = -WELL_INSIDE * self.typical.min()
+        return visit(wave.tracks, lambda states: np.maximum(target.gap(states[..., : self.dimension]), floor), 0)
 
     def jumps(self, wave: Wave, *, near_misses: int = 0) -> Iterator[Starts]:
         """For each jump, the runs that take it. If none can, so many of those that come nearest take it anyway."""

@@ -23,3 +23,6 @@ SMALLEST_SIZE = 1e-3
 
 STALLED = 1e-12
 """A step this much shorter than the time gone by is in a blow-up; one that moves this little is at rest."""
+
+WELL_INSIDE = 0.02
+"""A run this far into a set stays in it when its numbers are rounded to a few digits."""

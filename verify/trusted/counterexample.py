@@ -29,6 +29,18 @@ class Leg:
 
 
 @dataclass(frozen=True)
+class Shift:
+    """Raise one variable of the start, by at most `width`, to where a polynomial changes its sign.
+
+    This reaches initial sets that have no rational point, such as x^2 == 2.
+    """
+
+    variable: str
+    width: Rational
+    until: Polynomial
+
+
+@dataclass(frozen=True)
 class Counterexample:
     """The run from `start` in `mode` along the legs is a run of the system, and ends in the unsafe set."""
 
@@ -37,6 +49,7 @@ class Counterexample:
     start: Mapping[str, Rational]
     legs: Sequence[Leg] = ()
     precision: int = 64
+    shifts: Sequence[Shift] = ()
 
     def check(self) -> None:
         """Raise ProofError unless the claim is proved."""
@@ -44,7 +57,7 @@ class Counterexample:
 
         with budget("checking the certificate", CHECKING_STEPS):
             replay = Replay(self.system, self.precision)
-            mode, state = self.mode, replay.begin(self.mode, self.start)
+            mode, state = self.mode, replay.begin(self.mode, self.start, self.shifts)
             for number, leg in enumerate(self.legs):
                 try:
                     mode, state = replay.follow(mode, state, leg)
@@ -73,20 +86,32 @@ def _decode_leg(node: Node) -> Leg:
     )
 
 
+def _decode_shift(node: Node) -> Shift:
+    variable, width, until = node.fields("variable", "width", "until")
+    return Shift(variable.name(), width.rational(), until.polynomial())
+
+
 def _encode(run: Counterexample) -> tuple[Any, ...]:
-    return encode_system(run.system), run.mode, encode_point(run.start), list(map(_encode_leg, run.legs)), run.precision
+    shifts = [{"variable": s.variable, "width": str(rational(s.width)), "until": str(s.until)} for s in run.shifts]
+    legs = list(map(_encode_leg, run.legs))
+    return encode_system(run.system), run.mode, encode_point(run.start), shifts, legs, run.precision
 
 
-def _decode(system: Node, mode: Node, start: Node, legs: Node, precision: Node) -> Counterexample:
+def _decode(system: Node, mode: Node, start: Node, shifts: Node, legs: Node, precision: Node) -> Counterexample:
     return Counterexample(
-        decode_system(system), mode.of(str), decode_point(start), tuple(map(_decode_leg, legs)), precision.of(int)
+        decode_system(system),
+        mode.of(str),
+        decode_point(start),
+        tuple(map(_decode_leg, legs)),
+        precision.of(int),
+        tuple(map(_decode_shift, shifts)),
     )
 
 
 COUNTEREXAMPLE = Kind(
     name="counterexample",
     holder=Counterexample,
-    keys=("system", "mode", "start", "legs", "precision"),
+    keys=("system", "mode", "start", "shifts", "legs", "precision"),
     encode=_encode,
     decode=_decode,
     claim=lambda certificate: "the system is unsafe: a run from the initial set ends in the unsafe set",

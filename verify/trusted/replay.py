@@ -10,12 +10,13 @@ from flint import arb, ctx
 from exact.errors import ProofError
 from exact.limits import spend
 from exact.polynomial import Polynomial, Rational
+from exact.sets import EVERYWHERE, Set
 from verify.trusted.knowledge import NUMBER_BITS, Algebra, Poly, State, fraction
 from verify.trusted.stay import Stay
 from verify.trusted.system import System
 
 if TYPE_CHECKING:
-    from verify.trusted.counterexample import Leg
+    from verify.trusted.counterexample import Leg, Shift
 
 MIN_PRECISION, MAX_PRECISION = 32, 4096
 """The bits to which each step of a replay is accurate."""
@@ -30,9 +31,10 @@ class Replay:
     def __init__(self, system: System, precision: int) -> None:
         if not MIN_PRECISION <= precision <= MAX_PRECISION:
             raise ProofError(f"the precision must be from {MIN_PRECISION} to {MAX_PRECISION} bits")
-        self.system, self.algebra, self._bits = system, Algebra(system.variables, precision), precision + GUARD_BITS
+        self.system, self.algebra = system, Algebra(system.variables, precision)
+        self._bits = precision + GUARD_BITS
 
-    def begin(self, mode: str, start: Mapping[str, Rational]) -> State:
+    def begin(self, mode: str, start: Mapping[str, Rational], shifts: Sequence[Shift] = ()) -> State:
         if mode not in self.system.modes:
             raise ProofError(f"there is no mode {mode!r}")
         _require_values("the start", start, self.system.variables)
@@ -40,6 +42,11 @@ class Replay:
         with ctx.workprec(self._bits):
             zeros = [x - value for x, value in zip(self.algebra.generators, values, strict=True)]
             state = State(self.algebra, [arb(value) for value in values], zeros)
+            for shift in shifts:
+                if shift.variable not in start:
+                    raise ProofError(f"the start has no variable {shift.variable!r} to shift")
+                rates = [Polynomial.constant(int(name == shift.variable)) for name in self.system.variables]
+                state = self._stay(rates, EVERYWHERE, state, state.zeros, shift.width, shift.until)
             state.require(self.system.modes[mode].init, "the initial set")
             state.require(self.system.modes[mode].domain, "the domain at the start")
         return state
@@ -56,12 +63,7 @@ class Replay:
             state.require(self.system.modes[mode].unsafe, f"the unsafe set of mode {mode} at the end")
 
     def _flow(self, name: str, state: State, leg: Leg) -> State:
-        mode, algebra = self.system.modes[name], self.algebra
-        _require_small([leg.duration])
-        if leg.duration < 0:
-            raise ProofError("the duration is negative")
-        if leg.until is not None and not set(leg.until.variables) <= set(self.system.variables):
-            raise ProofError("the polynomial to be crossed has a name that is not a variable")
+        mode = self.system.modes[name]
         _require_values("the inputs", leg.inputs, self.system.inputs)
         if leg.inputs:
             bits = 64 + max(fraction(value).height_bits() for value in leg.inputs.values())
@@ -71,8 +73,24 @@ class Replay:
             raise ProofError("the inputs are outside their set")
         rates = [mode.flow[x].substitute(leg.inputs) if leg.inputs else mode.flow[x] for x in self.system.variables]
         zeros = state.zeros + [p for p in self._edges(name) if state.sign(p) == 0]
-        stay = Stay([algebra.convert(rate) for rate in rates], mode.domain, state, _distinct(zeros))
-        return stay.after(fraction(leg.duration), None if leg.until is None else algebra.convert(leg.until))
+        return self._stay(rates, mode.domain, state, zeros, leg.duration, leg.until)
+
+    def _stay(
+        self,
+        rates: Sequence[Polynomial],
+        domain: Set,
+        state: State,
+        zeros: Iterable[Poly],
+        duration: Rational,
+        until: Polynomial | None,
+    ) -> State:
+        _require_small([duration])
+        if duration < 0:
+            raise ProofError("a duration or a width is negative")
+        if until is not None and not set(until.variables) <= set(self.system.variables):
+            raise ProofError("the polynomial to be crossed has a name that is not a variable")
+        stay = Stay([self.algebra.convert(rate) for rate in rates], domain, state, _distinct(zeros))
+        return stay.after(fraction(duration), None if until is None else self.algebra.convert(until))
 
     def _jump(self, mode: str, state: State, number: int) -> tuple[str, State]:
         if not 0 <= number < len(self.system.jumps) or self.system.jumps[number].source != mode:
