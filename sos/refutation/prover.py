@@ -27,11 +27,13 @@ def refute(relations: Iterable[Relation], *, time_limit: float | None = None, ef
     """
     deadline = time.monotonic() + (float("inf") if time_limit is None else time_limit)
     relations = tuple(relations)
+    if proof := _by_inspection([Fact(relation, relation.polynomial) for relation in relations]):
+        return proof
     regions = [Region.of(relations)]
     if any(r.sign == "==" for r in regions[0].relations):
         regions.append(Region.of(relations, solve_degree=3))
     for region in regions:
-        if proof := _by_inspection(region):
+        if proof := _by_inspection(region.facts):
             return region.lift(proof)
     if effort < 1:
         return None
@@ -57,10 +59,10 @@ def certification_seconds(numeric: NumericSolution, solving: float, available: f
     return available if numeric.status == Status.FEASIBLE else min(available, PATIENCE * solving + 0.1)
 
 
-def _by_inspection(region: Region) -> Identity | None:
+def _by_inspection(facts: Iterable[Fact]) -> Identity | None:
     """A false constant relation, or two relations p + a >= 0 and -p + b >= 0 that leave no room."""
     seen: dict[Polynomial, list[tuple[Polynomial, Fact]]] = {}
-    for fact in region.facts:
+    for fact in facts:
         for p in (fact.polynomial, -fact.polynomial)[: 1 + (fact.relation.sign == "==")]:
             shape = p - p.constant_term
             partners = seen.get(direction(-shape), []) if shape else []

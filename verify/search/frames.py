@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -26,8 +27,12 @@ FILL = 0.75
 def points(task: Task, pieces: Sequence[Piece], count: int = SAMPLES) -> Array:
     """Sample states of a union of pieces, the same at every call."""
     names = task.system.variables
-    found = [sample(piece, names, count, np.random.default_rng(0)) for piece in pieces]
-    return np.concatenate([np.empty((0, len(names))), *found])
+    return np.concatenate([np.empty((0, len(names))), *(_sample(piece, names, count) for piece in pieces)])
+
+
+@lru_cache(maxsize=256)
+def _sample(piece: Piece, names: tuple[str, ...], count: int) -> Array:
+    return sample(piece, names, count, np.random.default_rng(0))
 
 
 def reached(task: Task) -> Array:
@@ -37,7 +42,7 @@ def reached(task: Task) -> Array:
 def fitted_frame(task: Task, variables: Sequence[str]) -> Frame:
     """A frame around the initial set, the near side of the goals, and the runs while they are close to those."""
     columns = [task.system.variables.index(name) for name in variables]
-    start = points(task, [piece for mode in task.system.modes for piece in task.initial_pieces(mode)])[:, columns]
+    start = points(task, task.initial_pieces())[:, columns]
     if not len(start):
         return {}
     middle = np.median(start, axis=0)

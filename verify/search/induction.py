@@ -15,8 +15,9 @@ from exact.proof import ONE, Proof, Signs
 from exact.sets import Piece
 from sos.refutation import refute
 from verify.search.claims import all_proofs
+from verify.search.frames import points
 from verify.search.rates import Rate, exact_rate, leaks, programmed_rate
-from verify.search.screening import exceeds, exceeds_on
+from verify.search.screening import exceeds
 from verify.search.task import Lemma, Task
 from verify.trusted.obligations import Barrier
 
@@ -105,7 +106,9 @@ class _Induction:
             rate = rate or (start and programmed_rate(task, mode, function, PROOF_SECONDS))
             self._rates.setdefault((mode, function), []).append((task.inside(mode), rate))
             if start and rate:
-                yield Lemma({mode: (Barrier(function, rate.polynomial, start[0]),)}, start[1] + rate.proofs, guess.method)
+                yield Lemma(
+                    {mode: (Barrier(function, rate.polynomial, start[0]),)}, start[1] + rate.proofs, guess.method
+                )
 
     def _remembered_rate(self, task: Task, mode: str, function: Polynomial) -> tuple[Rate | None, bool]:
         """A rate proved from no more than is known now; and whether one was sought with at least as much."""
@@ -128,7 +131,7 @@ class _Induction:
         relations = (*piece, barrier.outside)
         if relations not in self._refutations:
             proof = refute(relations, effort=0)
-            if proof is None and not Signs(piece).show(Barrier(barrier.function).inside) and not exceeds_on(barrier.function, piece):
+            if proof is None and not exceeds(barrier.function, self.task.system.variables, points(self.task, [piece])):
                 proof = refute(relations, time_limit=min(self.task.seconds, PROOF_SECONDS))
             self._refutations[relations] = proof
         return self._refutations[relations]

@@ -14,7 +14,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from exact.polynomial import Polynomial, Rational
 from exact.proof import ONE, Gram, Identity, Proof, Split, Term
@@ -84,6 +84,12 @@ def _without_high_degrees(task: Task, template: Template) -> Task:
     highest = identity_degree(task, template)
     known = {mode: tuple(b for b in barriers if b.function.degree <= highest) for mode, barriers in task.known.items()}
     return replace(task, known=known)
+
+
+class Built(NamedTuple):
+    program: Program
+    barriers: dict[str, Expression]
+    claims: list[Claim]
 
 
 class Synthesis:
@@ -173,10 +179,14 @@ class Synthesis:
         )
         return Claim(place.region, constraint)
 
-    def solve(self, multipliers: Multipliers) -> Trial | None:
-        """None if there is no time for it."""
+    def build(self, multipliers: Multipliers) -> Built:
         program, barriers = self.program()
         claims = [self.require(program, p, self.slack(p, barriers, multipliers), multipliers) for p in self.places]
+        return Built(program, barriers, claims)
+
+    def solve(self, multipliers: Multipliers) -> Trial | None:
+        """None if there is no time for it."""
+        program, barriers, claims = self.build(multipliers)
         if not claims or program.size().seconds >= self.task.seconds:
             return None
         began = time.monotonic()

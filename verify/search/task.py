@@ -93,8 +93,10 @@ class Task:
                 known[mode] = known.get(mode, ()) + barriers
         return replace(self, known=known)
 
-    def initial_pieces(self, mode: str) -> tuple[Piece, ...]:
-        return (self.system.modes[mode].init & self.system.modes[mode].domain).pieces
+    def initial_pieces(self, mode: str | None = None) -> list[Piece]:
+        """Those of one mode, or of all."""
+        modes = self.system.modes.values() if mode is None else [self.system.modes[mode]]
+        return [piece for each in modes for piece in (each.init & each.domain).pieces]
 
     def flow_pieces(self, mode: str) -> list[Piece]:
         """Where the flow obligation of a further barrier must hold."""

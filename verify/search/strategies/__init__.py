@@ -13,8 +13,8 @@ STRATEGIES: dict[Condition, list[Strategy]] = {
         bounding.attempts,
         splitting.attempts,
     ],
-    Condition.CONVEX: [paper.convex],
-    Condition.EXPONENTIAL: [paper.exponential],
-    Condition.GENERAL: [paper.general],
+    Condition.CONVEX: [paper.single],
+    Condition.EXPONENTIAL: [paper.single],
+    Condition.GENERAL: [paper.single],
     Condition.COMBINED: [paper.combined],
 }

@@ -81,7 +81,9 @@ def _integrals(view: Sequence[str], seen: int, degree: int, task: Task) -> Findi
     for mode, field in _fields(task, view):
         basis = field.eigenspace(Polynomial(), degree)
         lower = [p for p in basis if p.degree]
-        products = [p * q for p, q in itertools.combinations_with_replacement(lower, 2) if p.degree + q.degree <= degree]
+        products = [
+            p * q for p, q in itertools.combinations_with_replacement(lower, 2) if p.degree + q.degree <= degree
+        ]
         news = [p for p in independent(products, lower) if p.degree > seen and any(map(field.flow.get, p.variables))]
         spaces += [Space(mode, Polynomial(), basis, list(map(primitive, news)))] * bool(news)
     return _use(task, spaces, "first integrals")
@@ -91,7 +93,9 @@ def _darboux(view: Sequence[str], degree: int, task: Task) -> Finding:
     spaces = []
     for mode, field in _fields(task, view):
         own = task.system.modes[mode]
-        hints = [r.polynomial for states in (own.init, own.unsafe, own.domain) for piece in states.pieces for r in piece]
+        hints = [
+            r.polynomial for states in (own.init, own.unsafe, own.domain) for piece in states.pieces for r in piece
+        ]
         cofactors = [(c, d) for c, d in factored_cofactors(field, hints) if min(d, 4) == degree]
         unknowns = sum(math.comb(len(field.variables) + d, d) for d in (degree, max(field.degree - 1, 0)))
         if unknowns <= MAX_NUMERIC_UNKNOWNS and not task.system.inputs:
@@ -107,7 +111,7 @@ def _darboux(view: Sequence[str], degree: int, task: Task) -> Finding:
 def _use(task: Task, spaces: Sequence[Space], method: str) -> Finding:
     if not spaces:
         return Finding()
-    start = points(task, [piece for mode in task.system.modes for piece in task.initial_pieces(mode)], 256)
+    start = points(task, task.initial_pieces(), 256)
     signed = list(dict.fromkeys(p for space in spaces if space.cofactor for p in space.news))
     guesses = [(sign * p,) for p in signed for sign in (1, -1)]
     for space in spaces:

@@ -2,81 +2,82 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from gmpy2 import mpq
-
+from verify.search.iteration import algorithm_two
 from verify.search.scope import flow_degree, goal_variables, moving, program_seconds, views
 from verify.search.synthesis import Synthesis, Template, identity_degree
 from verify.search.task import Attempt, Finding, Task
-from verify.search.tuning import Tuner, curved, with_jump_constants
-
-USUAL_RATES = (-1, 0, -0.25, -4)
-FURTHER_RATES = (-2, -0.5, 0.25, -0.0625, 1, -16, -0.015625)
-"""In units of the flow's typical speed."""
+from verify.search.tuning import FURTHER_RATES, USUAL_RATES, Tuner
 
 DENSE_SECONDS = 0.15
 """If a dense program takes longer than this, a sparse one is tried as well."""
-
-CURVED_RATES = ((-1, 0.5), (-2, 2), (-1, 0.125), (-4, 2), (-1, -0.5))
-"""Each is alpha and c in alpha + c |x|^k."""
 
 
 def attempts(task: Task) -> Iterator[Attempt]:
     for number, view in enumerate(dict.fromkeys([*views(task), goal_variables(task)])):
         names = moving(task, view)
         for degree in range(1, task.options.degree + 1) if names else ():
-            template, label = Template(names, degree), f"degree {degree}, in {len(names)} variables"
-            if template_seconds(task, template) > DENSE_SECONDS:
-                sparse = replace(template, sparse=True)
-                cost = 3 * template_seconds(task, sparse) * (1.5 if number else 1)
-                yield Attempt(
-                    f"constant rates, {label}, sparse", cost, partial(_constant, USUAL_RATES + FURTHER_RATES, sparse)
-                )
-            seconds = template_seconds(task, template) * (1.5 if number else 1)
-            yield Attempt(f"constant rates, {label}", 3 * seconds, partial(_constant, USUAL_RATES, template))
-            other = replace(template, frame="domain")
-            yield Attempt(
-                f"constant rates, {label}, rescaled",
-                10 * seconds,
-                partial(_constant, FURTHER_RATES + USUAL_RATES, other),
-            )
-            yield Attempt(f"polynomial rates, {label}", 8 * seconds, partial(_polynomial, template))
-            if degree <= 4:
-                strict = replace(template, strict=True)
-                yield Attempt(f"strict barriers, {label}", 16 * seconds, partial(_constant, USUAL_RATES, strict))
-                spare = replace(template, spare=2)
-                cost = 8 * template_seconds(task, spare)
-                yield Attempt(
-                    f"constant rates, {label}, higher multipliers", cost, partial(_constant, USUAL_RATES, spare)
-                )
-            if task.system.jumps:
-                shared = replace(template, shared=True)
-                yield Attempt(
-                    f"one barrier for all modes, {label}", 8 * seconds, partial(_constant, USUAL_RATES, shared)
-                )
+            for method, programs, search, template in _variants(task, Template(names, degree)):
+                cost = programs * template_seconds(task, template) * (1.5 if number else 1)
+                yield Attempt(f"{method}, degree {degree}, in {len(names)} variables", cost, partial(search, template))
+
+
+def _variants(
+    task: Task, plain: Template
+) -> Iterator[tuple[str, float, Callable[[Template, Task], Finding], Template]]:
+    """Each is a name, a cost in programs, a search for multipliers, and a template."""
+    thorough = partial(_constant, USUAL_RATES + FURTHER_RATES)
+    yield "constant rates", 3, usual_search, plain
+    yield "polynomial rates", 8, _polynomial, plain
+    yield "rescaled barriers", 14, thorough, replace(plain, frame="domain")
+    yield "alternation of barrier and rate", 16, _alternate, plain
+    if template_seconds(task, plain) > DENSE_SECONDS:
+        yield "sparse barriers", 3, thorough, replace(plain, sparse=True)
+    if plain.degree <= 4:
+        yield "strict barriers", 20, usual_search, replace(plain, strict=True)
+        yield "higher multipliers", 12, usual_search, replace(plain, spare=2)
+    if plain.degree % 2 == 0:
+        growth = program_seconds(len(plain.variables), 2 * plain.degree) / template_seconds(task, plain)
+        yield "Algorithm 2", 14 * max(growth, 1), _iterate, plain
+    if task.system.jumps:
+        yield "one barrier for all modes", 8, usual_search, replace(plain, shared=True)
 
 
 def template_seconds(task: Task, template: Template) -> float:
     """The cost of one program. Odd degrees above 1 rank higher: they fit fewer systems."""
-    count, degree = len(template.variables), template.degree
-    identity = identity_degree(task, template)
+    count, degree, identity = len(template.variables), template.degree, identity_degree(task, template)
     seconds = program_seconds(count, identity)
     if template.sparse:
         seconds = program_seconds(count, 2 * (degree // 2)) + count * program_seconds(min(degree + 1, count), identity)
     return seconds * (1 + degree / 4) * (1.5 if degree % 2 and degree > 1 else 1)
 
 
-def _constant(factors: tuple[float, ...], template: Template, task: Task) -> Finding:
+def usual_search(template: Template, task: Task) -> Finding:
+    return _constant(USUAL_RATES, template, task)
+
+
+def _constant(factors: Sequence[float], template: Template, task: Task) -> Finding:
     tuner = Tuner(Synthesis(task, template), "a barrier with a constant rate")
-    tuner.scan(with_jump_constants(tuner.synthesis.constant(mpq(factor)) for factor in factors))
+    tuner.try_constant(factors)
     return tuner.finding
 
 
 def _polynomial(template: Template, task: Task) -> Finding:
     tuner = Tuner(Synthesis(task, template), "a barrier with a polynomial rate")
-    degree = max(2, flow_degree(task, template.variables) // 2 * 2)
-    tuner.scan(curved(tuner.synthesis, *rate, degree) for rate in CURVED_RATES)
+    tuner.try_curved()
     return tuner.finding
+
+
+def _alternate(template: Template, task: Task) -> Finding:
+    tuner = Tuner(Synthesis(task, template), "alternation of barrier and rate")
+    flat = tuner.try_constant((-1, -0.25))
+    tuner.climb(flat, max(identity_degree(task, template) - template.degree, 1))
+    tuner.climb(tuner.try_curved(2), max(2, flow_degree(task, template.variables) // 2 * 2))
+    return tuner.finding
+
+
+def _iterate(template: Template, task: Task) -> Finding:
+    return algorithm_two(Synthesis(task, template))

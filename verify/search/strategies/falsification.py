@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import partial
 
+from verify.falsify import falsify
 from verify.search.task import Attempt, Finding, Task
+from verify.trusted.counterexample import Counterexample
 
 COSTS = (0.004, 0.6, 3.0)
 """For each effort. The first is a small price for not searching for barriers that cannot exist."""
 
 
 def attempts(task: Task) -> Iterator[Attempt]:
-    for effort, cost in enumerate(()):
+    for effort, cost in enumerate(COSTS):
         yield Attempt(f"counterexamples, effort {effort}", cost, partial(_falsify, effort), scope="runs", repeat=False)
 
 

@@ -32,7 +32,11 @@ def _exactly(view: Sequence[str], task: Task) -> Finding:
 
 
 def _by_programs(view: Sequence[str], task: Task) -> Finding:
-    return Finding(inductive(task, [Guess((ONE,), "unreachable modes"), *_parts(task, view), *_signs(task, view), *_bounds(task, view)]))
+    return Finding(
+        inductive(
+            task, [Guess((ONE,), "unreachable modes"), *_parts(task, view), *_signs(task, view), *_bounds(task, view)]
+        )
+    )
 
 
 def _parts(task: Task, view: Sequence[str]) -> Iterator[Guess]:
