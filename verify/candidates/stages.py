@@ -168,4 +168,4 @@ class _Check:
 
 def _cad_methods(goal: Goal) -> list[Method]:
     has_equation = any(relation.sign == "==" for piece in goal.violations for relation in piece)
-    return [proofs.by_cad] + [witnesses.by_crossing] * has_equation + [witnesses.by_cells] * goal.needs_rate
+    return [proofs.by_cad, *[witnesses.by_crossing] * has_equation, *[witnesses.by_cells] * goal.needs_rate]
