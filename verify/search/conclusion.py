@@ -9,6 +9,7 @@ from typing import Any
 from exact.errors import LimitError, ProofError
 from exact.sets import Piece
 from sos.refutation import refute
+from verify.falsify import describe
 from verify.result import Result
 from verify.search.assembly import assemble
 from verify.search.cases import Case
@@ -26,8 +27,8 @@ def conclude(whole: Case, counterexample: Any) -> Result:
     system = whole.system
     try:
         if counterexample is not None:
-            reason = "a run reaches the unsafe set, as a rigorous enclosure shows"
-            return Result(Verdict.UNSAFE, system, 0, confirm(counterexample, system), reason)
+            run = confirm(counterexample, system)
+            return Result(Verdict.UNSAFE, system, 0, run, "shown by a rigorous enclosure of a run", (describe(run),))
         certificate, lemmas = assemble(whole)
         certificate = confirm(certificate, system)
     except (ProofError, LimitError) as error:
@@ -74,7 +75,7 @@ class Record:
     def unknown(self, whole: Case, *, out_of_time: bool) -> Result:
         reason = "no certificate and no validated counterexample was found"
         reason += " in the time allowed" if out_of_time else f" with barriers of degree up to {self.options.degree}"
-        notes = [f"Suspicious, though not validated: {self.suspect}"] if self.suspect else []
+        notes = [str(self.suspect)] if self.suspect else []
         notes += [*self._open(whole), *self._tried(), *self._closest(whole), f"Next: {self._advice(out_of_time)}."]
         notes += [f"The attempt '{label}' failed ({error})." for label, error in list(self.failures.items())[:3]]
         return Result(Verdict.UNKNOWN, self.system, 0, reason=reason, notes=tuple(notes), suspect=self.suspect)

@@ -11,7 +11,7 @@ import numpy as np
 from exact.polynomial import Rational
 from exact.sets import Piece
 from sos.refutation.extent import Frame, extent, short, unit_frame
-from verify.search.task import Task
+from verify.search.task import Goal, Task
 from verify.simulation import Evaluator, sample
 from verify.simulation.evaluator import Array
 
@@ -42,16 +42,12 @@ def reached(task: Task) -> Array:
 def fitted_frame(task: Task, variables: Sequence[str]) -> Frame:
     """A frame around the initial set, the near side of the goals, and the runs while they are close to those."""
     columns = [task.system.variables.index(name) for name in variables]
-    start = points(task, task.initial_pieces())[:, columns]
+    start = points(task, task.initial_pieces())
     if not len(start):
         return {}
-    middle = np.median(start, axis=0)
-    core = [start]
-    for goal in task.goals:
-        named = {name for relation in goal.unsafe for name in relation.polynomial.variables}
-        targets = np.where([name in named for name in variables], points(task, [goal.relations])[:, columns], middle)
-        core.append(targets[np.argsort(np.linalg.norm(targets - middle, axis=1))[: SAMPLES // 2]])
-    cloud, runs = np.concatenate(core), reached(task)[:, columns]
+    centre = np.median(start, axis=0)
+    cloud = np.concatenate([start, *(_near_side(task, goal, centre) for goal in task.goals)])[:, columns]
+    middle, runs = centre[columns], reached(task)[:, columns]
     span = np.ptp(cloud, axis=0).max(initial=0) or 1.0
     runs = runs[np.abs(runs - middle).max(axis=1, initial=0) <= STRAY * span]
     if len(runs):
@@ -60,6 +56,18 @@ def fitted_frame(task: Task, variables: Sequence[str]) -> Frame:
     half = np.where(high - low > 1e-9 * span, (high - low) / 2, span / 2)
     centre = np.where(np.abs(low + high) <= half, 0, (low + high) / 2)  # zero keeps a sparse flow sparse
     return unit_frame({name: (c - FILL * h, c + FILL * h) for name, c, h in zip(variables, centre, half, strict=True)})
+
+
+def _near_side(task: Task, goal: Goal, origin: Array) -> Array:
+    """Where rays from a state first meet the goal; the nearer half of such points."""
+    names = task.system.variables
+    named = {name for relation in goal.unsafe for name in relation.polynomial.variables}
+    rays = (points(task, [goal.relations]) - origin) * [name in named for name in names]
+    along = origin + np.geomspace(1e-3, 1, 48)[:, None, None] * rays
+    inside = (Evaluator([relation.polynomial for relation in goal.unsafe], names)(along) >= 0).all(axis=-1)
+    inside[-1] = True
+    first = along[inside.argmax(axis=0), np.arange(len(rays))]
+    return first[np.argsort(np.linalg.norm(first - origin, axis=1))[: SAMPLES // 2]]
 
 
 def domain_frame(task: Task, variables: Sequence[str]) -> Frame:

@@ -21,15 +21,15 @@ from sos.refutation.region import size
 from verify.search.claims import Claim
 from verify.search.synthesis import Multipliers, Synthesis
 from verify.search.task import Finding, Lemma
-from verify.search.tuning import Tuner, rounded
+from verify.search.tuning import Tuner
 from verify.trusted.obligations import Barrier
 
 T = Polynomial.variable("t")
 
-ALPHAS = (-1, -2, -0.5)
+ALPHAS = (-2, -4, -1)
 """In units of the flow's typical speed."""
 
-WEIGHTS = (4, 16, 1)
+WEIGHTS = (16, 4, 1)
 """The largest coefficient of the highest term of the rate, in the same units."""
 
 STEPS = 5
@@ -99,7 +99,7 @@ def _scale(synthesis: Synthesis, mode: str, barrier: Polynomial, psi: Polynomial
 
 def _sized(synthesis: Synthesis, mode: str, iterate: Polynomial, psi: Polynomial, weight: float) -> Polynomial:
     scaled = iterate * _scale(synthesis, mode, iterate, psi, weight)
-    return rounded(scaled.substitute(to_frame(synthesis.frame))).substitute(from_frame(synthesis.frame))
+    return synthesis.rounded(scaled)
 
 
 def _literally(synthesis: Synthesis, finding: Finding, psis: Mapping[str, Polynomial], weight: float) -> Finding:

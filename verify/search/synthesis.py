@@ -20,15 +20,18 @@ from exact.polynomial import Polynomial, Rational
 from exact.proof import ONE, Gram, Identity, Proof, Split, Term
 from exact.sets import Piece, Relation
 from sos import Expression, NumericSolution, Program, monomials
-from sos.refutation.extent import Frame, from_frame
+from sos.refutation.extent import Frame, from_frame, to_frame
 from sos.refutation.prover import certification_seconds
-from sos.refutation.region import Region
+from sos.refutation.region import Region, size
 from verify.search.claims import Claim, emptiness, region_for
 from verify.search.frames import domain_frame, fitted_frame, speed
 from verify.search.linear import independent
 from verify.search.scope import flow_degree, live_modes
 from verify.search.task import Finding, Lemma, Task
 from verify.trusted.obligations import Barrier
+
+RATE_BITS = 10
+"""Multipliers are rounded to this many bits, which keeps certificates short."""
 
 FRAMES: dict[str, Callable[[Task, Sequence[str]], Frame]] = {"fitted": fitted_frame, "domain": domain_frame}
 
@@ -127,6 +130,14 @@ class Synthesis:
         """The monomials of the frame's coordinates."""
         coordinates = from_frame(self.frame)
         return tuple(z.substitute(coordinates) for z in monomials(self.free_variables(mode), degree))
+
+    def rounded(self, p: Polynomial) -> Polynomial:
+        """With all its coefficients in the frame on one grid, fine enough for the largest."""
+        framed = p.substitute(to_frame(self.frame))
+        grid = size(framed) / 2**RATE_BITS
+        return Polynomial({m: round(c / grid) * grid for m, c in framed.terms.items()}).substitute(
+            from_frame(self.frame)
+        )
 
     def constant(self, factor: Rational, jumps: Rational = 1) -> Multipliers:
         """Rates of so many times each mode's speed."""

@@ -10,7 +10,9 @@ from dataclasses import dataclass, replace
 from gmpy2 import mpq
 
 from exact.polynomial import Polynomial
-from sos.refutation.extent import from_frame, short, to_frame
+from sos import Status
+from sos.refutation.extent import from_frame
+from verify.search.alternation import linearised_step
 from verify.search.scope import flow_degree
 from verify.search.synthesis import Multipliers, Synthesis, Trial
 from verify.search.task import Finding
@@ -23,13 +25,12 @@ CURVED_RATES = ((-1, 0.5), (-2, 2), (-1, 0.125), (-4, 2), (-1, -0.5))
 """Each is alpha and c in alpha + c |x|^k, in the same units."""
 
 CLIMBS = 12
-STEP_LENGTHS = (1, 0.3, 0.08)
+
+FIRST_RADIUS = 1.0
+"""How far the first step of a climb may move each coefficient of a rate, in units of the speed."""
 
 PROGRESS = 0.04
 """A climb goes on only while each step closes this share of the way to a margin of 0."""
-
-RATE_BITS = 10
-"""Multipliers are rounded to this many bits, which keeps certificates short."""
 
 
 @dataclass
@@ -57,7 +58,7 @@ class Tuner:
             self.exhausted = True
             return None
         self.proof = trial.certify(self.method)
-        if trial.numeric.status == "infeasible":
+        if trial.numeric.status == Status.INFEASIBLE:
             self.margin = max(self.margin, trial.margin)
         return trial if math.isfinite(trial.margin) else None
 
@@ -84,57 +85,16 @@ class Tuner:
 
     def climb(self, trial: Trial | None, rate_degree: int | None) -> None:
         """Improve the multipliers from a trial's, with rates of this degree, or with the rates left alone."""
+        radius, failures = FIRST_RADIUS, 0
         for _ in range(CLIMBS):
-            if trial is None or self.done or (change := self._direction(trial, rate_degree)) is None:
+            if trial is None or self.done or failures >= 2 or trial.numeric.status != Status.INFEASIBLE:
                 return
-            wanted = trial.margin + PROGRESS * abs(trial.margin)
-            steps = [self._stepped(trial.multipliers, change, length) for length in STEP_LENGTHS]
-            trial = next((t for t in map(self.solve, steps) if t and t.margin > wanted), None)
-
-    def _direction(self, trial: Trial, rate_degree: int | None) -> Multipliers | None:
-        """A change of the multipliers that raises the margin, to first order.
-
-        About the trial's barrier B0, (r + d) B is r B + d B0 and a term of second order. So B and d can both be
-        unknown, which stalls less often than solving for each in turn.
-        """
-        synthesis = self.synthesis
-        program, barriers = synthesis.program()
-        old = {mode: trial.approximate(mode) for mode in synthesis.modes}
-        shapes = {mode: () if rate_degree is None else synthesis.monomials(mode, rate_degree) for mode in old}
-        rates = {mode: program.polynomial(basis) for mode, basis in shapes.items()}
-        jumps = [program.scalar() for _ in trial.multipliers.jumps]
-        for place in synthesis.places:
-            slack = synthesis.slack(place, barriers, trial.multipliers)
-            if place.condition == "flow":
-                slack += rates[place.mode].map(place.image) * (
-                    place.image(old[place.mode]) / synthesis.speeds[place.mode]
-                )
-            if place.condition == "jump":
-                slack += jumps[place.jump] * place.image(old[place.mode])
-            synthesis.require(program, place, slack, trial.multipliers)
-        if program.size().seconds >= synthesis.task.seconds:
-            return None
-        numeric = program.solve(time_limit=synthesis.task.seconds)
-        if not numeric.margin > trial.margin:
-            return None
-        return Multipliers({m: numeric.value(d) for m, d in rates.items()}, tuple(map(numeric.number, jumps)))
-
-    def _stepped(self, start: Multipliers, change: Multipliers, length: float) -> Multipliers:
-        frame = self.synthesis.frame
-        rates = {
-            mode: rounded((rate + length * change.rates[mode]).substitute(to_frame(frame))).substitute(
-                from_frame(frame)
-            )
-            for mode, rate in start.rates.items()
-        }
-        constants = zip(start.jumps, change.jumps, strict=True)
-        return Multipliers(rates, tuple(short(max(float(c) + length * d, 0), RATE_BITS) for c, d in constants))
-
-
-def rounded(p: Polynomial) -> Polynomial:
-    """With all coefficients on one grid, fine enough for the largest."""
-    grid = short(float(max(map(abs, p.terms.values()), default=1)), 1) / 2**RATE_BITS
-    return Polynomial({monomial: round(c / grid) * grid for monomial, c in p.terms.items()})
+            stepped = linearised_step(trial, rate_degree, radius)
+            better = stepped and self.solve(stepped)
+            if better and better.margin > (1 - PROGRESS) * trial.margin:
+                trial, radius, failures = better, radius * 1.5, 0
+            else:
+                radius, failures = radius / 4, failures + 1
 
 
 def _with_jump_constants(choices: Iterable[Multipliers]) -> Iterator[Multipliers]:

@@ -33,7 +33,7 @@ def _variants(
     yield "constant rates", 3, usual_search, plain
     yield "polynomial rates", 8, _polynomial, plain
     yield "rescaled barriers", 14, thorough, replace(plain, frame="domain")
-    yield "alternation of barrier and rate", 16, _alternate, plain
+    yield "alternation of barrier and rate", 12, _alternate, plain
     if template_seconds(task, plain) > DENSE_SECONDS:
         yield "sparse barriers", 3, thorough, replace(plain, sparse=True)
     if plain.degree <= 4:
@@ -73,8 +73,9 @@ def _polynomial(template: Template, task: Task) -> Finding:
 
 def _alternate(template: Template, task: Task) -> Finding:
     tuner = Tuner(Synthesis(task, template), "alternation of barrier and rate")
-    flat = tuner.try_constant((-1, -0.25))
-    tuner.climb(flat, max(identity_degree(task, template) - template.degree, 1))
+    spare = identity_degree(task, template) - template.degree
+    for factor in (-2, -0.25):
+        tuner.climb(tuner.try_constant([factor]), min(max(spare, 1), 2))
     tuner.climb(tuner.try_curved(2), max(2, flow_degree(task, template.variables) // 2 * 2))
     return tuner.finding
 
