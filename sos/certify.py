@@ -75,7 +75,7 @@ class Certifier:
         return None
 
     def _by_refinement(self, system: System, point: Point) -> ExactPoint | None:
-        if self._deadline.passed or not can_refine(system):
+        if not can_refine(system, self._deadline.remaining):
             return None
         refinement = Refinement(system)
         for _ in range(MAX_REFINEMENTS):

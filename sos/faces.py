@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from flint import fmpz_mat
@@ -23,6 +24,9 @@ from sos.tolerances import COINCIDENCE, FLOAT_NOISE, KERNEL_EIGENVALUE, LATTICE_
 
 MAX_CUTS = 3
 """The most ways of splitting one spectrum into kernel and range that are tried."""
+
+MAX_LATTICE = 150
+"""The largest block on which lattice reduction is tried; it then takes about a second."""
 
 TOLERANCES = 6
 """The number of tolerances tried between the best and the worst accuracy that a kernel can have."""
@@ -84,7 +88,7 @@ def _guess(basis: Basis, spectrum: Spectrum, cut: float) -> list[Basis]:
     vectors = [{p: mpq(1)} for p in kernel.pivots if p not in rows]
     vectors += [{j: mpq(1), **{p: -row[k] for p, row in rows.items() if row[k]}} for k, j in enumerate(kernel.others)]
     guesses = [basis.combine(sorted(vectors, key=lambda vector: next(iter(vector)))) if rows else basis]
-    if len(rows) < nullity and spectrum.precise is not None and (lattice := _short_vectors(kernel)) is not None:
+    if len(rows) < nullity and len(basis) <= MAX_LATTICE and (lattice := _short_vectors(kernel)) is not None:
         guesses.insert(0, basis.combine(lattice))
     return guesses
 
@@ -144,10 +148,10 @@ def _short_vectors(kernel: _Kernel) -> list[dict[int, Rational]] | None:
     K[:, kernel.others] = kernel.entries
     scaled = [[int(x / kernel.tolerances[-1]) for x in column] for column in K.T]
     reduced = fmpz_mat([[int(i == j) for j in range(side)] + scaled[i] for i in range(side)]).lll().tolist()
-    vectors = sorted(([int(x) for x in row] for row in reduced), key=lambda row: max(map(abs, row)))
-    lengths = np.array([1.0, *(float(max(map(abs, row))) for row in vectors[: side - nullity + 1])])
-    count = int((lengths[1:] / lengths[:-1]).argmax())
-    if lengths[count + 1] < LATTICE_GAP * lengths[count]:
-        return None
-    scales = [power_of_two(mpq(max(map(abs, row[:side])))) for row in vectors[:count]]
-    return [{j: x / scale for j, x in enumerate(row[:side]) if x} for row, scale in zip(vectors, scales, strict=False)]
+    vectors = sorted((max(abs(int(x)) for x in row), [int(x) for x in row[:side]]) for row in reduced)
+    lengths = [1, *(length for length, _ in vectors[: side - nullity + 1])]
+    gaps = [mpq(b, a) for a, b in pairwise(lengths)]
+    count = max(range(1, len(gaps)), key=gaps.__getitem__)
+    if gaps[count] < LATTICE_GAP:
+        return [] if gaps[0] > LATTICE_GAP**4 else None
+    return [{j: x / power_of_two(mpq(length)) for j, x in enumerate(v) if x} for length, v in vectors[:count]]

@@ -60,7 +60,7 @@ class _Table:
         return self.coefficients * (x[..., self.places] ** self.powers).prod(axis=-1)
 
     def __call__(self, x: Array) -> Array:
-        return np.bincount(self.owners, self.terms(x), self.count)
+        return np.bincount(self.owners, self.terms(x), self.count).astype(float)
 
     @cached_property
     def derivatives(self) -> _Table:

@@ -29,9 +29,12 @@ PRECISION = 448
 FACTOR_BITS = 40
 """Bits kept of a preconditioner. It may be any matrix, so rounding it is no error."""
 
+SECONDS_PER_ENTRY = 1.5e-5
+"""Roughly what setting up and two rounds cost, for each entry of the dense equations."""
 
-def can_refine(system: System) -> bool:
-    return 0 < len(system.encoding.keys) * system.offsets[-1] <= MAX_REFINEMENT_ENTRIES
+
+def can_refine(system: System, seconds: float) -> bool:
+    return 0 < len(system.encoding.keys) * system.offsets[-1] <= min(MAX_REFINEMENT_ENTRIES, seconds / SECONDS_PER_ENTRY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +63,12 @@ class _Echelon:
         return _Echelon(rows[:, place], order[(rows != 0).argmax(axis=1)])
 
     def completed(self, point: Array) -> Array:
-        """The exact solution that differs from the point in the pivots alone."""
-        point = point.copy()
-        point[self.pivots] -= (self.rows @ point) / self.rows[np.arange(len(self.pivots)), self.pivots]
-        return point
+        """The exact solution that differs from an integer point in the pivots alone."""
+        residuals = self.rows @ point
+        solution = objects([mpq(int(x)) for x in point])
+        for row, pivot, residual in zip(self.rows, self.pivots, residuals, strict=True):
+            solution[pivot] -= mpq(int(residual), int(row[pivot]))
+        return solution
 
 
 class Refinement:
@@ -111,7 +116,7 @@ class Refinement:
         spectra = []
         for T in factors:
             U, sizes, _ = np.linalg.svd(_floats(T, bits))
-            spectra.append(Spectrum(np.maximum(sizes[::-1], FLOAT_NOISE) ** 2, U[:, ::-1], _product(T, T.T)))
+            spectra.append(Spectrum(np.maximum(sizes[::-1], FLOAT_NOISE) ** 2, U[:, ::-1], np.frompyfunc(int, 1, 1)(_product(T, T.T))))
         return spectra
 
     def roundings(self, point: Point) -> Iterator[Array]:
@@ -121,7 +126,7 @@ class Refinement:
         values = np.concatenate([np.zeros(self._free, object), *blocks])
         size = values[self._system.unit] if self._system.unit is not None else np.abs(values).max()
         for bits in range(32, PRECISION - 64, 16) if size > 0 else ():
-            yield self._echelon.completed(objects([mpq(((x << bits) + size // 2) // size, 1 << bits) for x in values]))
+            yield self._echelon.completed(((values << bits) + size // 2) // size) / (1 << bits)
 
     def _projected(self, values: Array) -> Array:
         """The point in long integers, corrected against exact residuals until it satisfies the equations."""
@@ -152,7 +157,7 @@ def _congruence(rows: Array, T: Array) -> Array:
 def _normalised(rows: Array) -> Array:
     """Each row shifted so that its largest entry has PRECISION bits."""
     bits = objects([int(largest).bit_length() for largest in np.abs(rows).max(axis=1)])
-    return (rows << PRECISION) >> bits[:, None]
+    return (rows << np.maximum(PRECISION - bits, 0)[:, None]) >> np.maximum(bits - PRECISION, 0)[:, None]
 
 
 def _product(a: Array, b: Array) -> Array:
@@ -162,7 +167,7 @@ def _product(a: Array, b: Array) -> Array:
 
 
 def _integers(matrix: fmpz_mat) -> Array:
-    return objects(list(map(int, matrix.entries()))).reshape(matrix.nrows(), matrix.ncols())
+    return objects(matrix.entries()).reshape(matrix.nrows(), matrix.ncols())
 
 
 def _fixed(values: Array, bits: int) -> Array:

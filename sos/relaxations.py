@@ -8,11 +8,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+from gmpy2 import mpq
+
 from exact import Polynomial, Relation
 from exact.polynomial import ZERO, monomial_degree
 from exact.proof import ONE, Gram, Identity, Term
 from exact.sets import Piece
-from sos.bases import SignSymmetry, all_monomials, monomial_basis
+from sos.bases import SignSymmetry, all_monomials, exponent_matrix, monomial_basis
 from sos.expression import Expression
 from sos.points import Landscape, RationalPoint
 from sos.program import Program
@@ -20,9 +23,13 @@ from sos.proved import ExactSolution
 from sos.putinar import Constraint
 from sos.refutation.extent import Frame
 from sos.refutation.region import Fact, Region
+from sos.tolerances import MAX_DENSE_VARIABLES
 
 EXTRA_DEGREE = 6
 """By default, how far the degree of an identity is raised above the least one."""
+
+WILD_BITS = 20
+"""Coefficients whose sizes differ by more bits than this suggest that the variables are in unsuitable units."""
 
 MANY_PRODUCTS = 150
 """Products of constraints are tried while there are at most this many."""
@@ -37,7 +44,7 @@ class Task:
 
     @staticmethod
     def of(polynomial: Polynomial, piece: Piece, frame: Frame | None = None) -> Task:
-        region = Region.of(piece).framed(frame or {}).essential()
+        region = Region.of(piece).framed(frame or ({} if piece else _balanced(polynomial))).essential()
         return Task(region.reduce(polynomial), region)
 
     @cached_property
@@ -107,6 +114,18 @@ class Claim:
         (proof,) = proved.proofs(self.constraint)
         assert isinstance(proof, Identity)
         return Identity(terms[0], (*terms[1:], *proof.nonnegative), proof.equations) if terms else None
+
+
+def _balanced(p: Polynomial) -> Frame:
+    """Powers of two for the variables that bring wildly different coefficients together, if any do."""
+    logs = np.array([c.numerator.bit_length() - c.denominator.bit_length() for c in p.terms.values()], float)
+    if not p or np.ptp(logs) < WILD_BITS or len(p.variables) > MAX_DENSE_VARIABLES:
+        return {}
+    exponents = exponent_matrix(p.terms, p.variables)
+    shifts = np.rint(np.linalg.lstsq(exponents - exponents.mean(axis=0), logs.mean() - logs)[0])
+    if np.ptp(logs + exponents @ shifts) > np.ptp(logs) / 3:
+        return {}
+    return {name: (ZERO, mpq(2) ** int(shift)) for name, shift in zip(p.variables, shifts, strict=True)}
 
 
 def _norm_power(names: Sequence[str], power: int, is_form: bool) -> list[Gram]:

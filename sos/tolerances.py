@@ -42,13 +42,13 @@ SPECTRAL_GAP = 30.0
 COINCIDENCE = 0.02
 """A fraction p/q within e of a number is believed if q^2 e is below this, about the odds of a chance hit."""
 
-LATTICE_GAP = 50.0
+LATTICE_GAP = 10.0
 """Vectors of a reduced lattice basis are believed if they are this much shorter than all the others."""
 
 MAX_FACES = 24
 """The most guessed faces on which one certification solves again."""
 
-MAX_REFINEMENTS = 10
+MAX_REFINEMENTS = 12
 """The most rounds of preconditioning. Each resolves about eight more digits of a margin."""
 
 REFINEMENT_FLOOR = 1e-8
