@@ -12,9 +12,10 @@ import verify
 from exact import InputError, NegativityCertificate, NonnegativityCertificate, ProofError, Set, parse_set
 from exact import parse_polynomial as P
 from exact.cad.decide import solve
+from exact.not_sos import NotSosCertificate, possible_monomials
 from exact.proof import Cad, Gram, Identity, Split, Term, check_proof
 from verify.trusted import checker
-from verify.trusted.counterexample import Counterexample, Leg
+from verify.trusted.counterexample import Counterexample, Leg, Shift
 from verify.trusted.obligations import Barrier, Branch, obligations
 from verify.trusted.safety import SafetyCertificate
 
@@ -103,6 +104,19 @@ def test_a_piece_of_the_set_is_not_skipped(proofs):
 )
 def test_false_witnesses(p, on, witness):
     assert not accepted(NegativityCertificate(P(p), parse_set(on), witness))
+
+
+@pytest.mark.parametrize(
+    ("square", "moments"),
+    [("(x^2 - 1)^2", "x^2"), ("(x - y)^2", "x*y"), ("x^4 + x^2 + 1", "x^4 + 1 - 3*x^2"), ("x^2", "-x^2"), ("0", "-1")],
+)
+def test_a_sum_of_squares_is_not_refuted(square, moments):
+    assert not accepted(NotSosCertificate(P(square), P(moments)))
+
+
+def test_a_monomial_that_cancels_in_the_sum_is_still_in_the_basis():
+    """x^4 + 4 = (x^2 - 2)^2 + 4 x^2, so x can occur though x^2 does not."""
+    assert (("x", 1),) in possible_monomials(P("x^4 + 4").terms)
 
 
 # Invariants of unsafe systems. Every obligation that is true gets a proof, so the rule itself is under test.
@@ -312,6 +326,15 @@ FALSE_RUNS = {
 @pytest.mark.parametrize("attempt", FALSE_RUNS)
 def test_false_runs(attempt):
     assert not accepted(FALSE_RUNS[attempt])
+
+
+@pytest.mark.parametrize(
+    ("init", "until", "is_right"),
+    [("x^2 == 2", "x^2 - 2", True), ("x^2 == 2", "x^2 - 2 - 1e-60", False), ("x == 0", "x^2 - 2", False)],
+)
+def test_a_shifted_start_must_be_an_initial_state(init, until, is_right):
+    shifted = replace(run(drift(flow="0", init=init)), shifts=[Shift("x", mpq(2), P(until))])
+    assert accepted(shifted) == is_right
 
 
 def test_the_same_runs_are_accepted_where_they_are_right():
