@@ -100,10 +100,10 @@ class _Search:
     def _centred_task(self, piece: Piece) -> Task:
         task = Task.of(self._p, piece)
         for x in self._descend(task, task.landscape.random_starts())[:1]:
-            pairs = zip(task.landscape.names, x.tolist(), strict=True)
-            frame = {name: (mpq(round(c)), mpq(1)) for name, c in pairs if abs(c) > FAR}
-            if frame and not frame.keys() & task.region.frame.keys():
-                return Task.of(self._p, piece, frame)
+            low = task.restore(dict(zip(task.landscape.names, map(mpq, x.tolist()), strict=True)), self._names)
+            bounded = task.region.frame if piece else {}
+            if centre := {name: mpq(round(c)) for name, c in low.items() if abs(c) > FAR and name not in bounded}:
+                return Task.of(self._p, piece, centre)
         return task
 
     def _descend(self, task: Task, starts: list[Array]) -> list[Array]:

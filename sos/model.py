@@ -67,7 +67,7 @@ class Model:
         seconds = 0.003 + sum(_seconds(rows, blocks) for rows, blocks in shapes)
         return Size(sum(rows for rows, _ in shapes), len(sides), max(sides, default=0), seconds)
 
-    def levels(self) -> list[tuple[Sparsity, Size]]:
+    def levels(self, max_seconds: float = MAX_SECONDS) -> list[tuple[Sparsity, Size]]:
         """The levels of sparsity that are worth solving, in order. Raises LimitError if none is small enough."""
         levels: list[tuple[Sparsity, Size]] = []
         refusal = LimitError("the program is too large to solve")
@@ -77,7 +77,7 @@ class Model:
             except LimitError as error:
                 refusal = LimitError(f"the program is too large to solve: {error}")
                 continue
-            if size.seconds > MAX_SECONDS:
+            if size.seconds > max_seconds:
                 refusal = LimitError(f"the program is too large to solve: it has up to {size.equations:,} equations")
             elif not levels or size.seconds * SPARSE_GAIN < levels[0][1].seconds:
                 levels.insert(0, (sparsity, size))

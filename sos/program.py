@@ -136,7 +136,7 @@ class Program:
     def to_sdp(self) -> sdp.Problem:
         """The first SDP that `solve` would try. Without an objective, its optimum is 1 minus the margin."""
         model = self._model()
-        system = model.system(model.levels()[0][0])
+        system = model.system(model.levels(math.inf)[0][0])
         if all((pruned := prune(system)).gap_columns) and pruned.blocks:
             system = pruned
         return MarginProgram(system).problem if self._objective is None else ObjectiveProgram(system, True).problem

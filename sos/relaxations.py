@@ -12,7 +12,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from exact import Polynomial, Relation
-from exact.polynomial import ZERO, monomial_degree
+from exact.polynomial import ZERO, Rational, monomial_degree
 from exact.proof import ONE, Gram, Identity, Term
 from exact.sets import Piece
 from sos.bases import SignSymmetry, all_monomials, exponent_matrix, monomial_basis
@@ -21,7 +21,7 @@ from sos.points import Landscape, RationalPoint
 from sos.program import Program
 from sos.proved import ExactSolution
 from sos.putinar import Constraint
-from sos.refutation.extent import Frame
+from sos.refutation.extent import to_frame
 from sos.refutation.region import Fact, Region
 from sos.tolerances import MAX_DENSE_VARIABLES
 
@@ -43,8 +43,13 @@ class Task:
     region: Region
 
     @staticmethod
-    def of(polynomial: Polynomial, piece: Piece, frame: Frame | None = None) -> Task:
-        region = Region.of(piece).framed(frame or ({} if piece else _balanced(polynomial))).essential()
+    def of(polynomial: Polynomial, piece: Piece, centre: RationalPoint | None = None) -> Task:
+        """The centre is for variables that the piece does not bound."""
+        frame = {name: (c, mpq(1)) for name, c in (centre or {}).items()}
+        if not piece:
+            scales = _balancing_scales(polynomial.substitute(to_frame(frame)) if frame else polynomial)
+            frame |= {name: ((centre or {}).get(name, ZERO), scale) for name, scale in scales.items()}
+        region = Region.of(piece).framed(frame).essential()
         return Task(region.reduce(polynomial), region)
 
     @cached_property
@@ -116,7 +121,7 @@ class Claim:
         return Identity(terms[0], (*terms[1:], *proof.nonnegative), proof.equations) if terms else None
 
 
-def _balanced(p: Polynomial) -> Frame:
+def _balancing_scales(p: Polynomial) -> dict[str, Rational]:
     """Powers of two for the variables that bring wildly different coefficients together, if any do."""
     logs = np.array([c.numerator.bit_length() - c.denominator.bit_length() for c in p.terms.values()], float)
     if not p or np.ptp(logs) < WILD_BITS or len(p.variables) > MAX_DENSE_VARIABLES:
@@ -125,7 +130,7 @@ def _balanced(p: Polynomial) -> Frame:
     shifts = np.rint(np.linalg.lstsq(exponents - exponents.mean(axis=0), logs.mean() - logs)[0])
     if np.ptp(logs + exponents @ shifts) > np.ptp(logs) / 3:
         return {}
-    return {name: (ZERO, mpq(2) ** int(shift)) for name, shift in zip(p.variables, shifts, strict=True)}
+    return {name: mpq(2) ** int(shift) for name, shift in zip(p.variables, shifts, strict=True)}
 
 
 def _norm_power(names: Sequence[str], power: int, is_form: bool) -> list[Gram]:

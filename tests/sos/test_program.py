@@ -155,7 +155,7 @@ def test_an_exported_program_has_the_same_optimum(tmp_path):
 def test_an_sos_unknown_over_578_monomials_is_never_expanded_entry_by_entry():
     program = sos.Program()
     s = program.sos(sos.monomials("a b c d e f", 6)[:578])
-    program.require_zero(s * "a + 1" - "b")
+    program.require_zero(s - "1 + a^2")
     assert program.size().largest_block == 578
     assert len(s.squares) == 1 and not s.linear
 

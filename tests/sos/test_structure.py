@@ -21,7 +21,7 @@ def bases(polynomial, **options):
 
 
 def test_only_monomials_of_half_the_newton_polytope_remain():
-    assert bases("x^4*y^2 + x^2*y^4 + x^3*y^3 + x*y + x^2*y + 1") == [["1", "x*y", "x*y^2", "x^2*y"]]
+    assert bases("x^4*y^2 + x^2*y^4 + x^3*y^3 + x^2*y^2 + x*y + x^2*y + 1") == [["1", "x*y", "x*y^2", "x^2*y"]]
 
 
 def test_cuts_shrink_a_large_basis_to_the_polytope():
