@@ -103,7 +103,8 @@ class _Search:
             low = task.restore(dict(zip(task.landscape.names, map(mpq, x.tolist()), strict=True)), self._names)
             bounded = task.region.frame if piece else {}
             if centre := {name: mpq(round(c)) for name, c in low.items() if abs(c) > FAR and name not in bounded}:
-                return Task.of(self._p, piece, centre)
+                task = Task.of(self._p, piece, centre)
+                self._descend(task, task.landscape.random_starts()[:1])
         return task
 
     def _descend(self, task: Task, starts: list[Array]) -> list[Array]:

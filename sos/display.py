@@ -38,8 +38,9 @@ def shorten(value: object, width: int = WIDTH) -> str:
 
 
 def number_text(number: Rational) -> str:
-    """The exact fraction, and its decimal if the fraction is hard to read."""
-    return str(number) if len(str(number)) <= 8 else f"{shorten(number, 80)} (about {mpfr(number):.10g})"
+    """The exact fraction, with its decimal if that is easier to read, or the decimal alone if it is very long."""
+    exact, decimal = str(number), f"about {mpfr(number):.10g}"
+    return exact if len(exact) <= 8 else f"{exact} ({decimal})" if len(exact) <= 32 else decimal
 
 
 def point_text(point: Mapping[str, Rational]) -> str:

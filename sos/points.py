@@ -13,7 +13,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from exact import Polynomial
-from exact.polynomial import ZERO, Rational
+from exact.polynomial import ZERO, Rational, monomial_degree
 from exact.rounding import simplest_between
 from exact.sets import Piece
 from sos.deadline import Deadline
@@ -80,6 +80,11 @@ def largest_coefficient(p: Polynomial) -> Rational:
     return max(map(abs, p.terms.values()), default=mpq(1))
 
 
+def is_form(p: Polynomial) -> bool:
+    """Whether all terms have the same degree."""
+    return len({monomial_degree(m) for m in p.terms}) == 1
+
+
 class Landscape:
     """A polynomial on one conjunction of relations."""
 
@@ -90,6 +95,7 @@ class Landscape:
         self._height = _Table.of([polynomial], self.names)
         self._zero = _Table.of(self._equations, self.names)
         self._above = _Table.of([r.polynomial for r in relations if r.sign != "=="], self.names)
+        self._on_sphere = is_form(polynomial)
         self._random = np.random.default_rng(0)
 
     def samples(self) -> list[Array]:
@@ -137,13 +143,21 @@ class Landscape:
 
         options: dict = {"fun": lambda x: self._height(x)[0], "x0": start, "jac": self._height.derivatives}
         if not self._relations:
-            return minimize(**options, method="L-BFGS-B", options={"ftol": 0, "gtol": 0, "maxiter": 500}).x
+            if self._on_sphere and start.any():
+                options |= {"fun": self._normalised, "jac": True}
+            return minimize(**options, method="L-BFGS-B", options={"ftol": 1e-18, "gtol": 0, "maxiter": 500}).x
         constraints = [
             {"type": "eq", "fun": self._zero, "jac": self._zero.jacobian},
             {"type": "ineq", "fun": lambda x: self._above(x) - INSET, "jac": self._above.jacobian},
         ]
         used = [c for c, table in zip(constraints, (self._zero, self._above), strict=True) if table.count]
         return minimize(**options, method="SLSQP", constraints=used, options={"ftol": 1e-15, "maxiter": 150}).x
+
+    def _normalised(self, x: Array) -> tuple[float, Array]:
+        """f(x) / |x|^d and its gradient, for a form f of degree d. Plain descent would only slide to the origin."""
+        degree, height, square = self._polynomial.degree, self._height(x)[0], x @ x
+        scale = square ** (-degree / 2)
+        return height * scale, (self._height.derivatives(x) - degree * height * x / square) * scale
 
     def rational_points(self, x: Array) -> Iterator[RationalPoint]:
         """Rational points of the set near a floating-point one, the simplest first."""

@@ -34,7 +34,9 @@ SECONDS_PER_ENTRY = 1.5e-5
 
 
 def can_refine(system: System, seconds: float) -> bool:
-    return 0 < len(system.encoding.keys) * system.offsets[-1] <= min(MAX_REFINEMENT_ENTRIES, seconds / SECONDS_PER_ENTRY)
+    return (
+        0 < len(system.encoding.keys) * system.offsets[-1] <= min(MAX_REFINEMENT_ENTRIES, seconds / SECONDS_PER_ENTRY)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +118,11 @@ class Refinement:
         spectra = []
         for T in factors:
             U, sizes, _ = np.linalg.svd(_floats(T, bits))
-            spectra.append(Spectrum(np.maximum(sizes[::-1], FLOAT_NOISE) ** 2, U[:, ::-1], np.frompyfunc(int, 1, 1)(_product(T, T.T))))
+            spectra.append(
+                Spectrum(
+                    np.maximum(sizes[::-1], FLOAT_NOISE) ** 2, U[:, ::-1], np.frompyfunc(int, 1, 1)(_product(T, T.T))
+                )
+            )
         return spectra
 
     def roundings(self, point: Point) -> Iterator[Array]:

@@ -12,12 +12,12 @@ import numpy as np
 from gmpy2 import mpq
 
 from exact import Polynomial, Relation
-from exact.polynomial import ZERO, Rational, monomial_degree
+from exact.polynomial import ZERO, Rational
 from exact.proof import ONE, Gram, Identity, Term
 from exact.sets import Piece
 from sos.bases import SignSymmetry, all_monomials, exponent_matrix, monomial_basis
 from sos.expression import Expression
-from sos.points import Landscape, RationalPoint
+from sos.points import Landscape, RationalPoint, is_form
 from sos.program import Program
 from sos.proved import ExactSolution
 from sos.putinar import Constraint
@@ -86,14 +86,14 @@ class Relaxation:
     def require(self, program: Program, task: Task, shift: Expression | None = None, **options: Any) -> Claim:
         """Add the constraint that the task's polynomial, less any shift, is nonnegative."""
         p, relations = task.polynomial, task.region.relations
-        is_form = shift is None and not relations and len({monomial_degree(m) for m in p.terms}) == 1
+        homogeneous = shift is None and not relations and is_form(p)
         denominator: Sequence[Gram | Expression] = [Gram.constant(1)]
         if self.unknown_denominator:
-            monomials = all_monomials(p.variables, self.power, self.power * is_form)
+            monomials = all_monomials(p.variables, self.power, self.power * homogeneous)
             parts = SignSymmetry(p.terms, p.variables).split(monomials)
             denominator = [program.sos(monomial_basis(part).polynomials) for part in parts]
         elif self.power:
-            denominator = _norm_power(task.landscape.names, self.power, is_form)
+            denominator = _norm_power(task.landscape.names, self.power, homogeneous)
         factor = sum((part.expand() if isinstance(part, Gram) else part for part in denominator), Expression.of(0))
         claimed = Expression.of(p) if shift is None else p - shift
         degree = task.least_degree + self.extra
@@ -133,10 +133,10 @@ def _balancing_scales(p: Polynomial) -> dict[str, Rational]:
     return {name: mpq(2) ** int(shift) for name, shift in zip(p.variables, shifts, strict=True)}
 
 
-def _norm_power(names: Sequence[str], power: int, is_form: bool) -> list[Gram]:
+def _norm_power(names: Sequence[str], power: int, homogeneous: bool) -> list[Gram]:
     """The terms of the power, each a square; the constant one first, as a proof on a closed set needs."""
-    norm = Polynomial.sum([ONE] * (not is_form) + [Polynomial.variable(name) ** 2 for name in names]) ** power
-    roots = monomial_basis(all_monomials(names, power, power * is_form)).polynomials
+    norm = Polynomial.sum([ONE] * (not homogeneous) + [Polynomial.variable(name) ** 2 for name in names]) ** power
+    roots = monomial_basis(all_monomials(names, power, power * homogeneous)).polynomials
     return [Gram((z,), ((norm.terms[next(iter((z * z).terms))],),)) for z in roots]
 
 

@@ -8,8 +8,8 @@ import sos
 from exact import Polynomial, as_polynomial
 from tests.sos.helpers import barrier_program, check_constraints
 
-EQUILIBRIA = "x y".split(), ["y", "-x + x^3/3 - y"], "(x-1.5)^2 + y^2 <= 0.25", "(x+1)^2 + (y+1)^2 <= 0.16"
-EXAMPLE_4 = "x y".split(), ["y", "2*x - y - x^2*y - x^3"], "(x+1)^2 + (y-2)^2 <= 0.16", "(x-1)^2 + y^2 <= 0.04"
+EQUILIBRIA = ["x", "y"], ["y", "-x + x^3/3 - y"], "(x-1.5)^2 + y^2 <= 0.25", "(x+1)^2 + (y+1)^2 <= 0.16"
+EXAMPLE_4 = ["x", "y"], ["y", "2*x - y - x^2*y - x^3"], "(x+1)^2 + (y-2)^2 <= 0.16", "(x-1)^2 + y^2 <= 0.04"
 
 
 def certified(polynomial):
@@ -65,7 +65,7 @@ def test_a_near_miss_is_not_certified(polynomial):
 @st.composite
 def sums_of_squares(draw):
     count, degree = draw(st.sampled_from([(1, 4), (2, 2), (2, 3), (3, 1), (3, 2)]))
-    monomials = sos.monomials("x y z".split()[:count], degree)
+    monomials = sos.monomials(["x", "y", "z"][:count], degree)
     roots = st.dictionaries(st.sampled_from(monomials), st.integers(-9, 9), min_size=1)
     pairs = draw(st.lists(st.tuples(st.fractions(1, 5, max_denominator=7), roots), min_size=1, max_size=5))
     return Polynomial.sum(weight * Polynomial.sum(c * z for z, c in root.items()) ** 2 for weight, root in pairs)

@@ -64,7 +64,8 @@ def test_the_timeout_ends_the_work(capsys, method):
 
 
 @pytest.mark.parametrize(
-    ("words", "place"), [(["x +"], "EXPR"), (["sin(x)"], "EXPR"), (["x", "--on", "x"], "--on"), (["x", "--jsn"], "--jsn"), ([], "EXPR")]
+    ("words", "place"),
+    [(["x +"], "EXPR"), (["sin(x)"], "EXPR"), (["x", "--on", "x"], "--on"), (["x", "--jsn"], "--jsn"), ([], "EXPR")],
 )
 def test_bad_input_names_the_place(capsys, words, place):
     code, record = run(capsys, "nonneg", *words)

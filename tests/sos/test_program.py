@@ -162,7 +162,9 @@ def test_an_sos_unknown_over_578_monomials_is_never_expanded_entry_by_entry():
 
 def test_a_hopeless_program_is_refused_before_it_is_built():
     program = sos.Program()
-    program.require_nonnegative(Polynomial.sum(sos.variables(f"x{k}" for k in range(30))), "x0 >= 0", degree=12, sparse=False)
+    program.require_nonnegative(
+        Polynomial.sum(sos.variables(f"x{k}" for k in range(30))), "x0 >= 0", degree=12, sparse=False
+    )
     assert program.size().seconds == math.inf
     with pytest.raises(LimitError, match="too large"):
         program.solve()

@@ -70,5 +70,7 @@ def test_a_barrier_on_boxes_at_each_level(sparse):
     names = [f"x{k}" for k in range(6)]
     flow = ["1 + x1/10", *(f"-{a} + {b}^3/4" for a, b in zip(names[1:], names[2:] + names[1:2], strict=True))]
     box = " and ".join(f"-1 <= {name} <= 1" for name in names)
-    program, _, constraints = barrier_program(names, flow, "x0 >= 0", "x0 <= -0.5", domain=box, degree=2, rate=-1, sparse=sparse)
+    program, _, constraints = barrier_program(
+        names, flow, "x0 >= 0", "x0 <= -0.5", domain=box, degree=2, rate=-1, sparse=sparse
+    )
     check_constraints(program.solve().certify(), constraints)
