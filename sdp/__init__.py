@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 from sdp.accuracy import dimacs_errors
 from sdp.kernels.cache import is_warm
 from sdp.matrices import lmi_form, standard_form
+from sdp.plot import plot_convergence
 from sdp.problem import Problem, ProblemError, TooLargeError
 from sdp.sdpa import read_sdpa
 from sdp.settings import Method, Settings
 from sdp.solution import Errors, Iteration, Solution, Status
+from sdp.writing import write_sdpa, write_solution
 
 if TYPE_CHECKING:
     from sdp.solver import solve, warm_up
@@ -30,10 +32,13 @@ __all__ = [
     "dimacs_errors",
     "is_warm",
     "lmi_form",
+    "plot_convergence",
     "read_sdpa",
     "solve",
     "standard_form",
     "warm_up",
+    "write_sdpa",
+    "write_solution",
 ]
 
 

@@ -5,6 +5,9 @@ import numpy as np
 from sdp.arrays import Floats
 from sdp.kernels import blocks, steps
 
+CALL_OVERHEAD = 4e6
+"""The time that Python spends on one direction, in dgemm flops."""
+
 
 class Cone:
     """Capital letters are dense matrices and small ones sparse; see `sdp.kernels.blocks`.
@@ -19,6 +22,9 @@ class Cone:
         self.length = int(layout.start[-1])
         self.order = max(int(layout.side.sum()), 1)
         self.widest = int(layout.side.max(initial=0))
+        side = layout.side.astype(float)
+        self.cost = CALL_OVERHEAD + float((side**2 * (4 * side + 600)).sum())
+        """The time of one direction with its step lengths, in dgemm flops."""
         self._scratch = np.empty(max(self.widest**2, steps.scratch_size(self.widest)))
 
     def expand(self, s: Floats) -> Floats:
@@ -44,8 +50,8 @@ class Cone:
         return out
 
     def product(self, s: Floats, X: Floats, plus: Floats | None = None) -> Floats:
-        """S X + plus"""
-        out = np.zeros(self.length) if plus is None else plus.copy()
+        """S X + plus, in the storage of `plus`."""
+        out = np.zeros(self.length) if plus is None else plus
         blocks.add_product(self.blocks, s, X, out, self._scratch)
         return out
 

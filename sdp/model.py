@@ -13,6 +13,7 @@ from sdp.accuracy import dual_size, primal_size
 from sdp.arrays import Floats, Ints, offsets, ranks, run_starts
 from sdp.cone import Cone
 from sdp.dependence import find_dependence
+from sdp.faces import Face, find_faces
 from sdp.kernels import sparse
 from sdp.kernels.blocks import Blocks
 from sdp.memory import require_for_blocks
@@ -53,6 +54,7 @@ class Model:
     A: sparse.Rows
     b: Floats
     c: Floats
+    faces: list[Face]
     splitting: Splitting
     primal_scale: float
     dual_scale: float
@@ -72,6 +74,10 @@ class Model:
     conflicting_costs: Floats | None
     """A vector u with B u = 0 and c'u < 0, likewise."""
 
+    @property
+    def objective_scale(self) -> float:
+        return self.primal_scale * self.dual_scale
+
     def apply(self, x: Floats) -> Floats:
         """A x"""
         out = np.empty(len(self.b))
@@ -83,6 +89,19 @@ class Model:
         out = np.zeros(len(self.c))
         sparse.add_transposed(self.A, y, out)
         return out
+
+    def slack_product(
+        self, s: Floats, y: Floats, X: Floats, offset: Floats | float = 0.0, plus: Floats | None = None
+    ) -> Floats:
+        """S X + plus, where s = offset - A'y. The terms that belong to `faces` are formed apart."""
+        if not self.faces:
+            return self.cone.product(s, X, plus)
+        rest = y.copy()
+        rest[[face.constraint for face in self.faces]] = 0.0
+        T = self.cone.product(offset - self.adjoint(rest), X, plus)
+        for face in self.faces:
+            face.add_product(-y[face.constraint], X, T)
+        return T
 
 
 def _power_of_two(size: Floats | float) -> Floats:
@@ -152,13 +171,15 @@ def presolve(problem: Problem) -> Model:
     kept = (rows.keep[row] & kept_columns[column]).nonzero()[0]
     kept = kept[row[kept].argsort(kind="stable")]
     first = offsets(np.bincount(row[kept], minlength=len(b))[constraints])
+    A = sparse.Rows(first, (kept_columns.cumsum() - 1)[column[kept]], value[kept])
 
     c = np.append(np.zeros(slots), costs[variables])
     c[cost_slot] = problem.C.value
     entry_weight = np.append(np.where(layout.row == layout.column, 1.0, 2.0**0.5), variable_scale[variables])
     return Model(
         cone=Cone(layout, len(variables)),
-        A=sparse.Rows(first, (kept_columns.cumsum() - 1)[column[kept]], value[kept]),
+        A=A,
+        faces=find_faces(layout, A, b[constraints]),
         b=b[constraints] / primal_scale,
         c=c / dual_scale,
         splitting=splitting,

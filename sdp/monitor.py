@@ -17,10 +17,16 @@ CLEAR_RAY, VALID_RAY = 1e-10, 1e-8
 value ends the solve at once; the second is accepted once nothing better can be had."""
 
 PROGRESS = 0.9
-"""An error has improved once it falls to this share of its value at the last improvement."""
+"""A measure has improved once it falls to this share of its value at the last improvement."""
 
-PATIENCE = {Method.PREDICTOR_CORRECTOR: 8, Method.CENTRAL_PATH: 50}
-"""Iterations in which nothing improves before the solve counts as stalled."""
+PATIENCE = {Method.PREDICTOR_CORRECTOR: (10, 4), Method.CENTRAL_PATH: (50, 50)}
+"""Iterations without improvement that make a stall: of any measure, and of the error once it is below ENDGAME."""
+
+ENDGAME = 1e-4
+"""Below this error only rounding holds the method up, and waiting does not cure that."""
+
+SETTLED = 1e-3
+"""Improving an error that is below this share of the largest is no progress."""
 
 DIVERGED = 1e60
 """A scaled mu or objective beyond this is about to overflow."""
@@ -38,6 +44,33 @@ class Outcome(NamedTuple):
     result: Result
 
 
+class _Progress:
+    """Far from the optimum the error need not fall, so long as a residual, mu or the error of a ray does."""
+
+    def __init__(self, patience: int, endgame_patience: int) -> None:
+        self._patience, self._endgame_patience = patience, endgame_patience
+        self._marks: dict[str, float] = {}
+        self._improved = {"error": 0}
+
+    def has_ended(self, record: Iteration, ray_errors: tuple[float, float]) -> bool:
+        settled = SETTLED * record.error
+        for name, value, matters in (
+            ("error", record.error, True),
+            ("primal ray", ray_errors[0], True),
+            ("dual ray", ray_errors[1], True),
+            ("primal residual", record.primal_residual, record.primal_residual > settled),
+            ("dual residual", record.dual_residual, record.dual_residual > settled),
+            ("mu", record.mu, record.complementarity > settled),
+        ):
+            if value < PROGRESS * self._marks.get(name, math.inf):
+                self._marks[name] = value
+                if matters:
+                    self._improved[name] = record.number
+        if self._marks.get("error", math.inf) < ENDGAME:
+            return record.number - self._improved["error"] >= self._endgame_patience
+        return record.number - max(self._improved.values()) >= self._patience
+
+
 class Monitor:
     """Keeps the trace, the best point and the best ray of each kind."""
 
@@ -46,22 +79,17 @@ class Monitor:
         self.trace: list[Iteration] = []
         self._best: tuple[float, Point] | None = None
         self._rays: dict[Status, tuple[float, Point]] = {}
-        self._marks = [math.inf] * 6
-        self._idle = 0
+        self._progress = _Progress(*PATIENCE[Method(settings.method)])
 
     def presolve_ray(self) -> Outcome | None:
         """The outcome if the linear equations alone are contradictory."""
-        model = self._model
-        for status, field, vector in (
-            (Status.PRIMAL_INFEASIBLE, "y", model.conflicting_rows),
-            (Status.DUAL_INFEASIBLE, "free", model.conflicting_costs),
-        ):
-            if vector is not None:
-                zero = recover(self._problem, model, Point.zero(model))
-                outcome = self._ray(status, zero._replace(**{field: vector}), VALID_RAY)
-                if outcome:
-                    return outcome
-        return None
+        y, u = self._model.conflicting_rows, self._model.conflicting_costs
+        if y is None and u is None:
+            return None
+        zero = recover(self._problem, self._model, Point.zero(self._model))
+        if y is not None and (outcome := self._ray(Status.PRIMAL_INFEASIBLE, zero._replace(y=y), VALID_RAY)):
+            return outcome
+        return None if u is None else self._ray(Status.DUAL_INFEASIBLE, zero._replace(free=u), VALID_RAY)
 
     def observe(self, point: Iterate, centrality: float | None) -> Outcome | None:
         """Record an iterate, and return the outcome if the solve ends with it."""
@@ -81,7 +109,7 @@ class Monitor:
             return self.give_up(Status.STOPPED, "the callback stopped the solve")
         if not max(point.mu, abs(point.primal_objective), abs(point.dual_objective)) < DIVERGED:
             return self.give_up(Status.STALLED, "the iterates diverge")
-        if not self._is_improving(record, ray_errors):
+        if self._progress.has_ended(record, ray_errors):
             return self.give_up(Status.STALLED, "progress ended")
         if record.number >= settings.max_iterations:
             return self.give_up(Status.ITERATION_LIMIT, f"the limit of {record.number} iterations was reached")
@@ -106,7 +134,7 @@ class Monitor:
         return Outcome(status, f"{reason}; the largest error is {error:.1e}, against {tolerance:g}", result)
 
     def _record(self, point: Iterate, centrality: float | None) -> Iteration:
-        model, scale = self._model, self._model.primal_scale * self._model.dual_scale
+        model, scale = self._model, self._model.objective_scale
         p, d, mu = scale * point.primal_objective, scale * point.dual_objective, scale * point.mu
         size = 1.0 + abs(p) + abs(d)
         return Iteration(
@@ -156,16 +184,3 @@ class Monitor:
         ray, residual = _RAYS[status](self._problem, result)
         message = f"{_NO_FEASIBLE_POINT[status]} (residual {residual:.1e})"
         return Outcome(status, message, ray) if residual < allowed else None
-
-    def _is_improving(self, record: Iteration, ray_errors: tuple[float, float]) -> bool:
-        """Whether some measure that still matters has fallen lately."""
-        matters = 1e-3 * record.error
-        measures = [record.error, *ray_errors, record.primal_residual, record.dual_residual, record.mu]
-        relevant = [True, True, True, *(e > matters for e in (*measures[3:5], record.complementarity))]
-        self._idle += 1
-        for k, measure in enumerate(measures):
-            if measure < PROGRESS * self._marks[k]:
-                self._marks[k] = measure
-                if relevant[k]:
-                    self._idle = 0
-        return self._idle < PATIENCE[Method(self._settings.method)]

@@ -1,18 +1,19 @@
 """Newton directions, in the form of Helmberg, Kojima and Monteiro (HKM).
 
-Linearising S X = target I, with Z = S^-1 and an optional estimate Q of the second-order term dS dX, gives
+Let rp, Rd and rf be the parts of the residuals that a full step is to remove. Linearising S X = mu I, with
+Z = S^-1 and an optional estimate Q of the second-order term dS dX, gives
 
-    dX = target Z - X - sym(Z (dS X + Q)),      dS = Rd - A'dy.
+    dX = mu Z - X - sym(Z (dS X + Q)),      dS = Rd - A'dy.
 
 Putting both into A(dX) + B du = rp leaves a system in K = [M B; B' 0]:
 
-    M dy + B du = b - B u - A(target Z - sym(Z (Rd X + Q))),      B'dy = c - B'y.
+    M dy + B du = rp + A(X - mu Z + sym(Z (Rd X + Q))),      B'dy = rf.
 
 Near the optimum K is so ill-conditioned that dX misses its equation. The miss is measured on dX itself, and
 removed by a Krylov method on the true operator, with the factor of K as preconditioner.
 """
 
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,10 +26,19 @@ from sdp.trace import Clock
 ALLOWED_MISS = 0.02
 """A direction may miss its equations by this share of the errors that the iterate has anyway."""
 
-NEGLIGIBLE_RESIDUAL = 1e-14
-"""A dual residual this small, relative to S and C, is rounding error and is left alone."""
+NEGLIGIBLE_RESIDUAL = 1e-15
+"""A dual residual this small, relative to S, is rounding error and is left alone."""
 
 KRYLOV_STEPS, REFINEMENTS = 3, 2
+"""More of either costs time and no longer helps, since applying the operator has errors too."""
+
+
+class Target(NamedTuple):
+    """Where a full step is to land: at S X = mu I, with these shares of the residuals removed."""
+
+    mu: float
+    primal_share: float = 1.0
+    dual_share: float = 1.0
 
 
 class NewtonSystem:
@@ -37,96 +47,100 @@ class NewtonSystem:
     def __init__(self, model: Model, matrix: NewtonMatrix, point: Iterate, clock: Clock) -> None:
         self._model, self._matrix, self._point = model, matrix, point
         cone = model.cone
-        self.Z = cone.inverse(point.S_factor)
+        self._Z = cone.inverse(point.S_factor)
         clock.lap("inverse")
+        self._factor(clock)
+        self._z = cone.sample(self._Z)
+        self._x = point.x.copy()
+        self._x[cone.slots :] = 0.0
+        self._rf, self._Rd = point.dual_residual[cone.slots :], np.zeros(len(model.c))
+        self._Z_Rd_X = self._Rd
+        if norm(point.dual_residual[: cone.slots]) > NEGLIGIBLE_RESIDUAL * norm(point.s):
+            self._Rd[: cone.slots] = point.dual_residual[: cone.slots]
+            self._Z_Rd_X = cone.sample_product(self._Z, cone.product(self._Rd, point.X))
+        self._weight = self._miss_weights()
+
+    def _factor(self, clock: Clock) -> None:
         while True:
-            matrix.assemble(point.X, self.Z)
+            self._matrix.assemble(self._point.X, self._Z)
             clock.lap("assemble")
-            factored = matrix.factor()
+            factored = self._matrix.factor()
             clock.lap("factor")
             if factored:
-                break
-            if not matrix.shift_further():
+                return
+            if not self._matrix.shift_further():
                 raise Breakdown("the Schur complement is singular")
-        self._sampled_Z = cone.sample(self.Z)
-        self._free_residual = point.dual_residual[cone.slots :]
-        self._residual = point.dual_residual.copy()
-        self._residual[cone.slots :] = 0.0
-        if norm(self._residual) > NEGLIGIBLE_RESIDUAL * norm(model.c):
-            self._known = cone.sample_product(self.Z, cone.product(self._residual, point.X))
-        else:
-            self._residual[:] = 0.0
-            self._known = np.zeros(len(model.c))
-        self._known[cone.slots :] = -point.u
-        self._weight = self._miss_weights()
+
+    def direction(self, target: Target, estimate: Direction | None = None) -> Direction:
+        """The step towards the target, with the second-order term of `estimate` if there is one."""
+        model, cone, point, m = self._model, self._model.cone, self._point, len(self._model.b)
+        known = self._x - target.mu * self._z + target.dual_share * self._Z_Rd_X
+        Q = None
+        if estimate is not None:
+            Q = model.slack_product(estimate.s, estimate.y, estimate.X, estimate.Rd)
+            known += cone.sample_product(self._Z, Q)
+        rhs = target.primal_share * point.primal_residual + model.apply(known)
+        solution = self._matrix.solve(np.concatenate([rhs, target.dual_share * self._rf]))
+        dy, du, Rd = solution[:m], solution[m:], target.dual_share * self._Rd
+        ds = Rd - model.adjoint(dy)
+        ds[cone.slots :] = 0.0
+        dX = cone.symmetric_product(self._Z, model.slack_product(ds, dy, point.X, Rd, Q))
+        dX += point.X
+        np.subtract(target.mu * self._Z, dX, out=dX)
+        return Direction(dX, cone.sample(dX, du), dy, ds, Rd)
+
+    def refined(self, target: Target, d: Direction) -> Direction:
+        """The direction, corrected until it meets the linear equations or stops improving."""
+        miss = self._miss(target, d)
+        for _ in range(REFINEMENTS):
+            before = norm(miss)
+            if not before > 1.0:
+                break
+            better = self._corrected(d, self._krylov(miss))
+            miss = self._miss(target, better)
+            if norm(miss) < before:
+                d = better
+            if not norm(miss) < before / 2:
+                break
+        return d
 
     def _miss_weights(self) -> Floats:
         """Weights under which a miss of norm at most 1 harms neither the residuals nor the gap.
 
         A miss r in the primal equations changes the gap by y'r, and one in B'y = c by u'r.
         """
-        model, point = self._model, self._point
-        inner = point.mu * model.cone.order
-        size = 1.0 / (model.primal_scale * model.dual_scale) + abs(point.primal_objective) + abs(point.dual_objective)
+        model, point, slots = self._model, self._point, self._model.cone.slots
+        inner = max(point.mu * model.cone.order, np.finfo(float).tiny)
+        size = 1.0 / model.objective_scale + abs(point.primal_objective) + abs(point.dual_objective)
         parts = []
         for residual, weight, partner in (
             (point.primal_residual, model.primal_weight, point.y),
-            (self._free_residual, model.dual_weight[model.cone.slots :], point.u),
+            (self._rf, model.dual_weight[slots:], point.x[slots:]),
         ):
-            harm = np.maximum(weight * (size / max(inner, 1e-300)), norm(partner) / max(inner, 1e-300))
+            harm = np.maximum(weight * (size / inner), norm(partner) / inner)
             parts.append(harm / (ALLOWED_MISS * max(1.0, norm(harm * residual))))
         return np.concatenate(parts)
 
-    def direction(self, target: float, second_order: Floats | None = None) -> Direction:
-        """The step towards S X = target I."""
-        model, cone, point = self._model, self._model.cone, self._point
-        known = self._known - target * self._sampled_Z
-        if second_order is not None:
-            known += cone.sample_product(self.Z, second_order)
-        solution = self._matrix.solve(np.concatenate([model.b + model.apply(known), self._free_residual]))
-        dy, du = solution[: len(model.b)], solution[len(model.b) :]
-        ds = self._residual - model.adjoint(dy)
-        ds[cone.slots :] = 0.0
-        dX = target * self.Z
-        dX -= point.X
-        dX -= cone.symmetric_product(self.Z, cone.product(ds, point.X, second_order))
-        return Direction(dX, du, dy, ds, cone.expand(ds))
-
-    def refined(self, d: Direction) -> Direction:
-        """The direction, corrected until it meets the linear equations or stops improving."""
-        miss = self._miss(d)
-        for _ in range(REFINEMENTS):
-            if not norm(miss) > 1.0:
-                break
-            better = self._corrected(d, self._krylov(miss))
-            before, miss = norm(miss), self._miss(better)
-            if norm(miss) < before:
-                d = better
-            if not norm(miss) < 0.5 * before:
-                break
-        self.miss = norm(miss)
-        return d
-
-    def _miss(self, d: Direction) -> Floats:
+    def _miss(self, target: Target, d: Direction) -> Floats:
         model = self._model
-        primal = self._point.primal_residual - model.apply(model.cone.sample(d.X, d.u))
-        free = self._free_residual - model.adjoint(d.y)[model.cone.slots :]
+        primal = target.primal_share * self._point.primal_residual - model.apply(d.x)
+        free = target.dual_share * self._rf - model.adjoint(d.y)[model.cone.slots :] if len(self._rf) else self._rf
         return self._weight * np.concatenate([primal, free])
 
     def _corrected(self, d: Direction, correction: Floats) -> Direction:
-        cone, m = self._model.cone, len(d.y)
-        change = self._model.adjoint(correction[:m])
-        change[cone.slots :] = 0.0
-        dX = d.X + cone.symmetric_product(self.Z, cone.product(change, self._point.X))
-        ds = d.s - change
-        return replace(d, X=dX, u=d.u + correction[m:], y=d.y + correction[:m], s=ds, S=cone.expand(ds))
+        model, cone, dy = self._model, self._model.cone, correction[: len(d.y)]
+        ds = -model.adjoint(dy)
+        ds[cone.slots :] = 0.0
+        dX = d.X - cone.symmetric_product(self._Z, model.slack_product(ds, dy, self._point.X))
+        du = d.x[cone.slots :] + correction[len(d.y) :]
+        return Direction(dX, cone.sample(dX, du), d.y + dy, d.s + ds, d.Rd)
 
     def _apply(self, vector: Floats) -> Floats:
         """K vector, from X, Z and the data."""
-        model, cone, m = self._model, self._model.cone, len(self._model.b)
-        change = model.adjoint(vector[:m])
-        x = cone.sample_product(self.Z, cone.product(change, self._point.X))
-        x[cone.slots :] = vector[m:]
+        model, cone, dy = self._model, self._model.cone, vector[: len(self._model.b)]
+        change = model.adjoint(dy)
+        x = cone.sample_product(self._Z, model.slack_product(change, -dy, self._point.X))
+        x[cone.slots :] = vector[len(dy) :]
         return np.concatenate([model.apply(x), change[cone.slots :]])
 
     def _krylov(self, miss: Floats) -> Floats:
@@ -144,13 +158,12 @@ class NewtonSystem:
             length = norm(image)
             if not 0.0 < length < np.inf:
                 break
-            vector, source = vector / length, image / length
-            basis.append((vector, source))
-            overlap = source.dot(miss)
+            vector, image = vector / length, image / length
+            basis.append((vector, image))
+            overlap = image.dot(miss)
             correction += overlap * vector
-            before, miss = norm(miss), miss - overlap * source
-            if norm(miss) < 0.9 * before:
-                source = miss
+            miss = miss - overlap * image
             if norm(miss) < 0.5:
                 break
+            source = miss if abs(overlap) > norm(miss) / 2 else image  # an unchanged miss would add nothing new
         return correction

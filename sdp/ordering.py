@@ -88,10 +88,10 @@ def _sparse_panels(m: int, free: int, pieces: tuple[Ints, Ints], coupling: tuple
     block, member = _distinct(block[shared], vertex[constraint[shared]])
     for clique in {frozenset(part.tolist()) for part in np.split(member, run_starts(block)[1:])}:
         graph.add_clique(set(clique))
-    for waiter, awaited in zip(*(side.tolist() for side in _distinct(vertex[m + variable], met)), strict=True):
-        graph.add_clique({waiter, awaited})
-        graph.waits[waiter] += 1
-        graph.waiters[awaited].append(waiter)
+    awaited, waiter = _distinct(met, vertex[m + variable])
+    heads = run_starts(awaited)
+    for v, waiters in zip(awaited[heads].tolist(), np.split(waiter, heads[1:]), strict=False):
+        graph.add_waiters(v, waiters.tolist())
 
     parts = [list(part) for panel in graph.minimum_degree() for part in panel]
     listed = np.array([v for part in parts for v in part], np.int64)
@@ -121,14 +121,21 @@ class _Graph:
             self.cliques_of[v].add(len(self.cliques))
         self.cliques.append(members)
 
+    def add_waiters(self, v: int, waiters: list[int]) -> None:
+        """Join v to its free variables. It goes before all of them, so they will form a clique in any case."""
+        self.add_clique({v, *waiters})
+        self.waiters[v] = waiters
+        for waiter in waiters:
+            self.waits[waiter] += 1
+
     def minimum_degree(self) -> list[tuple[set[int], set[int]]]:
         """The vertices of each supernode, with the later ones that it touches.
 
         Degrees in the queue are stale, and are brought up to date only when their vertex comes first.
         """
         for v in self.remaining:
-            self.degree[v] = self._size(self._reach(v))
             if not self.waits[v]:
+                self.degree[v] = self._size(self._reach(v))
                 heapq.heappush(self.queue, (self.degree[v], v))
         panels = []
         while self.queue:
@@ -159,9 +166,9 @@ class _Graph:
                     own.add(u)
                     reach |= extra
                     allowance -= cost
-        for clique in set().union(*map(self.cliques_of.__getitem__, own)):
-            for u in self.cliques[clique]:
-                self.cliques_of[u].discard(clique)
+        absorbed = set().union(*map(self.cliques_of.__getitem__, own))
+        for u in reach:
+            self.cliques_of[u] -= absorbed
         for waiter in (waiter for u in own for waiter in self.waiters[u]):
             self.waits[waiter] -= 1
             if not self.waits[waiter]:

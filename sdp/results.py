@@ -17,17 +17,17 @@ class Point(NamedTuple):
     """What must be kept of an iterate to report it later."""
 
     X: Floats
-    u: Floats
+    x: Floats
     y: Floats
     s: Floats
 
     @classmethod
     def of(cls, iterate: Iterate) -> "Point":
-        return cls(iterate.X, iterate.u, iterate.y, iterate.s)
+        return cls(iterate.X, iterate.x, iterate.y, iterate.s)
 
     @classmethod
     def zero(cls, model: Model) -> "Point":
-        return cls(*map(np.zeros, (model.cone.length, model.cone.free, len(model.b), len(model.c))))
+        return cls(*map(np.zeros, (model.cone.length, len(model.c), len(model.b), len(model.c))))
 
 
 class Result(NamedTuple):
@@ -45,7 +45,7 @@ class Result(NamedTuple):
 def recover(problem: Problem, model: Model, point: Point) -> Result:
     """Undo the presolve. Dropped constraints and variables get zeros."""
     u, y = np.zeros(len(problem.c)), np.zeros(len(problem.b))
-    u[model.variables] = model.primal_scale * point.u / model.variable_scale
+    u[model.variables] = model.primal_scale * point.x[model.cone.slots :] / model.variable_scale
     y[model.constraints] = model.dual_scale * point.y / model.row_scale
     X, S = model.primal_scale * point.X, model.cone.expand(model.dual_scale * point.s)
     return Result(model.splitting.unsplit(X), u, y, model.splitting.unsplit(S))

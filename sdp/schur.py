@@ -16,7 +16,7 @@ FIRST_SHIFT, SHIFT_GROWTH, LAST_SHIFT = 1e-15, 8.0, 1e-4
 FREE_SHIFT = 1e-14
 """With free variables M may be singular though K is not, so it is shifted from the start."""
 
-BARE_PIVOT = 1e-9
+BARE_PIVOT = 1e-12
 """A constraint on free variables alone has M_ii = 0, and gets this share of the pivot that it would have last."""
 
 PARALLEL_ASSEMBLY = 1e6
@@ -94,8 +94,8 @@ class NewtonMatrix:
 
         def task(thread: int) -> None:
             plan = (self._blocks, self._pieces, self._constant, self._nodes)
-            out = (self._values, self._diagonal)
-            schur.assemble(*plan, X, Z, *out, thread, self._threads, *self._workspaces[thread])
+            total, scratch, term_of = self._workspaces[thread]
+            schur.assemble(*plan, X, Z, self._values, self._diagonal, thread, self._threads, total, scratch, term_of)
 
         share(task, self._threads)
         if len(self._bare):

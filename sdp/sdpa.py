@@ -54,7 +54,7 @@ def _content(lines: list[str], start: int) -> Iterator[tuple[int, str]]:
 
 def _numbers(number: int, text: str, what: str) -> list[float]:
     """The numbers that a line begins with; words after them are a remark."""
-    values = []
+    values: list[float] = []
     for word in _REMARK.sub("", text).split():
         if not _NUMBER.fullmatch(word):
             if values and not _LOOKS_NUMERIC.match(word):

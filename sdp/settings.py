@@ -24,7 +24,7 @@ class Method(StrEnum):
 class Settings:
     """Options of `solve`, which also takes each of them as a keyword."""
 
-    tolerance: float = 1e-8
+    tolerance: float = 1e-7
     """`optimal` means that all six DIMACS errors are at most this, on the caller's data."""
     max_iterations: int = 200
     time_limit: float | None = None

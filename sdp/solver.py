@@ -7,14 +7,15 @@ from typing import Unpack
 import numpy as np
 
 from sdp import memory
+from sdp.central_path import central_path
 from sdp.iterate import Breakdown
 from sdp.kernels.jit import load
-from sdp.methods import predictor_corrector
 from sdp.model import Model, presolve
 from sdp.monitor import Monitor, Outcome
-from sdp.problem import Entries, Problem
+from sdp.predictor_corrector import predictor_corrector
+from sdp.problem import Problem
 from sdp.schur import NewtonMatrix
-from sdp.settings import Options, Settings
+from sdp.settings import Method, Options, Settings
 from sdp.solution import Iteration, Solution, Status
 from sdp.threads import available_cores, blas_threads
 from sdp.trace import Clock
@@ -56,7 +57,8 @@ def _follow_path(model: Model, settings: Settings, monitor: Monitor, clock: Cloc
     threads = min(int(settings.threads or available_cores()), available_cores())
     matrix = NewtonMatrix(model, threads)
     clock.lap("presolve")
-    path = predictor_corrector(model, matrix, clock)
+    follow = central_path if settings.method == Method.CENTRAL_PATH else predictor_corrector
+    path = follow(model, matrix, settings, clock)
     with blas_threads(threads if matrix.cost + 10 * model.cone.widest**3 > PARALLEL_BLAS else 1):
         try:
             while not (outcome := monitor.observe(*next(path))):
@@ -72,8 +74,7 @@ def _with_primal_verdict(
     """A ray in X means "unbounded" only if some X is feasible. If none is, report that, with both rays."""
     if any(record.primal_residual <= settings.tolerance for record in trace):
         return outcome
-    no_cost = Entries(*(column[:0] for column in problem.C))
-    feasibility = replace(problem, C=no_cost, c=np.zeros_like(problem.c))
+    feasibility = Problem.from_entries(problem.blocks, problem.b, A=problem.A, B=problem.B, c=0.0 * problem.c)
     other, _ = _run(feasibility, replace(settings, callback=None, verbose=False), clock)
     if other.status != Status.PRIMAL_INFEASIBLE:
         return outcome

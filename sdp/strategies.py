@@ -83,7 +83,7 @@ class _Source:
             x, s = (self.rng.integers(1, 4, abs(n)) * (side == k) * 1.0 for k in (0, 1))
             if n > 0:
                 v = self.rng.integers(-1, 2, n)
-                Q = max(v @ v, 1) * np.eye(n) - 2 * np.outer(v, v)  # a multiple of a reflection
+                Q = max(int(v @ v), 1) * np.eye(n) - 2 * np.outer(v, v)  # a multiple of a reflection
                 x, s = (Q * x) @ Q, (Q * s) @ Q
             pairs.append((x, s))
         return [x for x, _ in pairs], [s for _, s in pairs]

@@ -8,7 +8,7 @@ import lzma
 import os
 import secrets
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from sdp import memory
@@ -18,7 +18,11 @@ WORDS_PER_BYTE = 3
 """Parsing holds each line as a string and as five numbers, and sorts them."""
 
 _CHUNK = 16 << 20
-_ARCHIVES = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_ARCHIVES: dict[bytes, Callable[..., io.BufferedIOBase]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",

@@ -3,7 +3,7 @@
 import functools
 import sys
 from collections.abc import Callable
-from typing import Any, TypeVar, get_type_hints
+from typing import Any, TypeVar, cast, get_type_hints
 
 import numba
 from numba import types
@@ -29,12 +29,13 @@ _kernels: list[Any] = []
 
 def kernel(function: Function) -> Function:
     """Make a function callable from Python once `load` has run. Its annotations are its one signature."""
-    folder, usual = cache.folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder or usual)
+    config: Any = numba.config
+    folder, usual = cache.folder(), config.CACHE_DIR
+    config.CACHE_DIR = str(folder or usual)
     try:
         _kernels.append(numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function))
     finally:
-        numba.config.CACHE_DIR = usual
+        config.CACHE_DIR = usual
     return _kernels[-1]
 
 
@@ -76,4 +77,4 @@ def _at(_: Any, base: Any, offset: Any) -> Any:
     return types.CPointer(base.dtype)(base, types.int64), generate
 
 
-at: Callable[[Any, Any], Pointer] = intrinsic(_at)
+at = cast(Callable[[Any, Any], Pointer], intrinsic(_at))

@@ -187,7 +187,7 @@ def assemble(
                 _add_from_terms(pieces, first, end, n, terms, u, v, out)
         for e in range(constant.first[j], constant.first[j + 1]):
             total[constant.column[e]] = constant.value[e]
-        diagonal[j] = out[j]
+        diagonal[j] = out[j] = abs(out[j])  # only rounding error can make it negative
         k = nodes.owner[j]
         height, local = nodes.first[k + 1] - nodes.first[k], j - nodes.column[k]
         rows, target = at(nodes.rows, nodes.first[k]), at(values, nodes.start[k] + local * height)

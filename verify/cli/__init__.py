@@ -15,6 +15,7 @@ COMMANDS = {
     "check": "Recheck a certificate, or decide whether given functions are one.",
     "nonneg": "Decide whether a polynomial is >= 0, everywhere or on a set.",
     "export": "Write the obligations of a certificate as SMT-LIB.",
+    "solve": "Solve a semidefinite program in SDPA sparse format.",
 }
 """Each is the `command` of the module of that name in this package, which is imported only when it runs."""
 

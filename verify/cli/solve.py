@@ -1,0 +1,102 @@
+"""`seawall solve`."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Any
+
+import click
+
+import sdp
+from exact.errors import InputError
+from verify.cli.common import answer, json_option, progress, require_output, timeout_option
+from verify.display import printable
+
+EXIT_CODES = {sdp.Status.OPTIMAL: 0, sdp.Status.PRIMAL_INFEASIBLE: 1, sdp.Status.DUAL_INFEASIBLE: 1}
+UNDECIDED = 3
+
+_DEFAULT = sdp.Settings()
+
+
+@click.command("solve", context_settings={"show_default": True})
+@click.argument("file", metavar="FILE.dat-s")
+@click.option("-o", "--output", metavar="SOLUTION", help="Write the solution, or the ray, in CSDP's format.")
+@click.option("--threads", type=int, metavar="N", help="The most threads to use.  [default: one for each core]")
+@click.option("--tolerance", default=_DEFAULT.tolerance, help="The largest DIMACS error that counts as optimal.")
+@click.option("--max-iterations", default=_DEFAULT.max_iterations, metavar="N", help="Give up after so many.")
+@click.option("--method", type=click.Choice(list(map(str, sdp.Method))), default=str(_DEFAULT.method))
+@click.option("--gamma", default=_DEFAULT.gamma, help="The factor by which central_path reduces mu.")
+@click.option("-v", "--verbose", is_flag=True, help="Log each iteration to standard error.")
+@timeout_option
+@json_option
+def command(file: str, output: str | None, timeout: float | None, as_json: bool, **options: Any) -> None:
+    """Solve a semidefinite program in SDPA sparse format.
+
+    The status and the objectives are those of: minimise <C, X> subject to <A_j, X> = b_j and X psd, where
+    C = -F0, A_j = F_j and b = c. SDPA and CSDP print the objectives with the opposite sign.
+
+    The exit code is 0 for optimal, 1 for infeasible, and 3 for inaccurate or out of time.
+
+    \b
+    Example:
+      seawall solve examples/pentagon.dat-s --verbose
+    """
+    try:
+        settings = sdp.Settings(**options)
+    except ValueError as error:
+        raise click.UsageError(f"{error}.") from None
+    if output is not None:
+        require_output(output, [file])
+    try:
+        solution = _solve(file, settings, timeout)
+    except sdp.ProblemError as error:
+        raise InputError(str(error)) from None
+    written = _store(solution, output)
+    text = f"{solution}\n{'solution':<17} {written}" if written else str(solution)
+    record = _record(solution) | {"solution": written}
+    answer(record, text, as_json=as_json, code=EXIT_CODES.get(solution.status, UNDECIDED))
+
+
+def _solve(file: str, settings: sdp.Settings, timeout: float | None) -> sdp.Solution:
+    start = time.perf_counter()
+    try:
+        problem = sdp.read_sdpa(file)
+    except OSError as error:
+        raise InputError(f"{file}: {error.strerror}") from None
+    time_limit = None if timeout is None else max(timeout - (time.perf_counter() - start), 0.0)
+    if settings.verbose:
+        return sdp.solve(problem, settings, time_limit=time_limit)
+    with progress("solving") as show:
+
+        def report(record: sdp.Iteration) -> None:
+            show(f"iteration {record.number}: objective {record.primal_objective:.8g}, error {record.error:.1e}")
+
+        return sdp.solve(problem, settings, time_limit=time_limit, callback=report)
+
+
+def _store(solution: sdp.Solution, path: str | None) -> str | None:
+    """Where the solution went. A failure is reported and does not lose the status."""
+    if path is None:
+        return None
+    try:
+        sdp.write_solution(solution, path)
+    except OSError as error:
+        click.echo(printable(f"seawall: the solution was not written: {path}: {error.strerror}"), err=True)
+        return None
+    return path
+
+
+def _record(solution: sdp.Solution) -> dict[str, Any]:
+    def finite(value: float) -> float | None:
+        return value if math.isfinite(value) else None
+
+    return {
+        "status": solution.status,
+        "message": solution.message,
+        "primal_objective": finite(solution.primal_objective),
+        "dual_objective": finite(solution.dual_objective),
+        "dimacs_errors": solution.errors and list(map(finite, solution.errors)),
+        "iterations": solution.iterations,
+        "seconds": solution.seconds,
+    }
