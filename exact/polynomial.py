@@ -115,6 +115,7 @@ class Polynomial:
         return self.terms.get((), ZERO)
 
     def derivative(self, name: str) -> Polynomial:
+        spend(len(self.terms))
         terms = {}
         for m, c in self.terms.items():
             for i, (other, exponent) in enumerate(m):

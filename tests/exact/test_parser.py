@@ -206,7 +206,7 @@ def test_many_products_that_are_each_allowed_share_one_budget():
     with limits.budget("the test", 20_000):
         parse_polynomial("(x + y + 1)^16")
         with pytest.raises(LimitError, match="the test takes more"):
-            parse_polynomial(" + ".join(["(x + y + 1)^16"] * 20))
+            parse_polynomial(" + ".join(f"(x + y + {k})^16" for k in range(20)))
 
 
 def test_a_long_sum_takes_work_in_proportion_to_its_terms():

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from exact.errors import InputError, ProofError
+from exact.processes import can_fork
+from exact.workers import call
 from verify.result import Result
 from verify.trusted import checker
 from verify.trusted.safety import SafetyCertificate
@@ -44,12 +47,23 @@ class Outcome:
 
 
 def attempt(system: System, options: Mapping[str, Any], progress: Callable[[str], None] | None = None) -> Report:
-    """The task that a worker runs."""
+    """Decide a system in this process."""
     import verify
 
     result = verify.prove(system, progress=progress, **options)
     text = None if result.certificate is None else checker.dumps(result.certificate)
     return {"seconds": result.seconds, "reason": result.reason, "notes": list(result.notes), "certificate": text}
+
+
+def remote_attempt(system: System, options: Mapping[str, Any]) -> Report:
+    """The task that an executor runs.
+
+    A process with threads cannot fork, so each worker of the search would be a fresh interpreter. One fresh
+    interpreter, which can fork them all, is much quicker.
+    """
+    if sys.platform == "linux" and not can_fork():
+        return call(attempt, system, options)
+    return attempt(system, options)
 
 
 def receive(report: Report, system: System) -> Result:

@@ -10,7 +10,7 @@ from typing import Any
 
 from exact.errors import InputError, ProofError
 from exact.files import PathLike
-from verify.batch.outcome import Outcome, Report, attempt, receive
+from verify.batch.outcome import Outcome, Report, attempt, receive, remote_attempt
 from verify.batch.problems import Models, Problem, find_problems
 from verify.batch.store import Store
 from verify.trusted.system import System
@@ -117,7 +117,7 @@ def prove_many(
 
 def _submit(executor: Executor, system: System, options: dict[str, Any]) -> Future[Report]:
     try:
-        return executor.submit(attempt, system, options)
+        return executor.submit(remote_attempt, system, options)
     except Exception as error:  # the executor is broken or shut down
         failed: Future[Report] = Future()
         failed.set_exception(error)
