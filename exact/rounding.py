@@ -91,13 +91,13 @@ def _eliminate(rows: dict[int, Row], fixed: set[int]) -> list[tuple[int, Row]]:
     while queue and rows:
         count, _, j = heapq.heappop(queue)
         pivot = -j
-        index = _pivot_row(rows, users[pivot], pivot, fixed) if count == len(users[pivot]) else None
-        if index is None:
+        chosen = _pivot_row(rows, users[pivot], pivot, fixed) if count == len(users[pivot]) else None
+        if chosen is None:
             continue
-        row = rows.pop(index)
+        row = rows.pop(chosen)
         steps.append((pivot, row))
         for j in row:
-            users[j].discard(index)
+            users[j].discard(chosen)
         for other in list(users[pivot]):
             _cancel(rows, users, other, row, pivot)
         for j in row:

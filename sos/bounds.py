@@ -22,7 +22,7 @@ from sos.deadline import Deadline
 from sos.display import Report, number_text, point_text
 from sos.expression import Expression
 from sos.points import RationalPoint, largest_coefficient
-from sos.program import Program, as_domain, whole_number
+from sos.program import Program, Sparse, as_domain, sparsities, whole_number
 from sos.proved import ExactSolution
 from sos.relaxations import Claim, Relaxation, Task, ladder
 from sos.solution import NumericSolution, Status
@@ -140,15 +140,15 @@ class _Search:
         minimizer = self._point if self._meets_upper(self._bound) else None
         return LowerBound(self._bound, self._certificate, self._point, self._upper, minimizer, reason)
 
-    def _steps(self, max_degree: int | None) -> Iterator[tuple[Relaxation, str]]:
+    def _steps(self, max_degree: int | None) -> Iterator[tuple[Relaxation, Sparse]]:
         """Each relaxation at the levels of sparsity that are worth solving."""
         for relaxation in ladder(self._tasks, max_degree):
             with suppress(LimitError):
                 if not relaxation.unknown_denominator:
-                    yield from ((relaxation, level) for level, _ in self._program(relaxation)[0]._model().levels())
+                    yield from ((relaxation, level) for level in sparsities(self._program(relaxation)[0]))
 
     def _program(
-        self, relaxation: Relaxation, sparse: str | None = None, at: Rational | None = None
+        self, relaxation: Relaxation, sparse: Sparse = None, at: Rational | None = None
     ) -> tuple[Program, list[Claim]]:
         """The program that maximises the bound, or that proves a given one."""
         program = Program()
@@ -157,7 +157,7 @@ class _Search:
             program.maximize(bound)
         return program, [relaxation.require(program, task, bound, sparse=sparse) for task in self._tasks]
 
-    def _climb(self, relaxation: Relaxation, sparse: str) -> Status | None:
+    def _climb(self, relaxation: Relaxation, sparse: Sparse) -> Status | None:
         program, claims = self._program(relaxation, sparse)
         if program.size().seconds > min(self._deadline.remaining, DEFAULT_SECONDS if relaxation.extra else np.inf):
             return None
@@ -175,7 +175,7 @@ class _Search:
             self._record(proved.objective, proved, claims)
         return numeric.status
 
-    def _prove_attained(self, relaxation: Relaxation, sparse: str) -> bool:
+    def _prove_attained(self, relaxation: Relaxation, sparse: Sparse) -> bool:
         if self._point is None or any(x.denominator > SIMPLE_DENOMINATOR for x in self._point.values()):
             return False
         program, claims = self._program(relaxation, sparse, self._upper)

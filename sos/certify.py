@@ -86,14 +86,19 @@ class Certifier:
                 solutions = (x for x in refinement.roundings(point) if _is_solution(system, x))
                 return next((ExactPoint(system, x) for x in solutions), None)
             spectra = refinement.spectra(point)
-            if (
-                system.least_gap(np.repeat([0, *(s.values[0] for s in spectra)], np.diff([0, *system.offsets])))
-                < LOST_GAP**2
-            ):
+            if _gaps_vanish(system, spectra):
                 break
             if found := self._on_faces(system, spectra):
                 return found
         return None
+
+
+def _gaps_vanish(system: System, spectra: list[Spectrum]) -> bool:
+    """Whether refinement has shrunk all the gaps of some group far below where they began."""
+    groups = (
+        [spectra[system.block_of[gap]].values[0] for gap in group if gap in system.block_of] for group in system.gaps
+    )
+    return any(max(group) < LOST_GAP**2 for group in groups)
 
 
 class _Rounder:

@@ -11,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from flint import fmpz_mat
@@ -104,7 +105,8 @@ def _echelon(spectrum: Spectrum, nullity: int) -> _Kernel:
     else:
         G = spectrum.precise
         cross = fmpz_mat(G[np.ix_(others, pivots)].tolist())
-        entries = from_flint(-fmpz_mat(G[np.ix_(others, others)].tolist()).solve(cross).transpose())
+        solved: Any = fmpz_mat(G[np.ix_(others, others)].tolist()).solve(cross)
+        entries = from_flint(-solved.transpose())
         remainder = max(G[p, p] + G[p, others] @ row for p, row in zip(pivots, entries, strict=True))
         ratio = float(remainder / G.trace()) * spectrum.values.sum() / spectrum.values[nullity]
     worst = min(10 * ratio**0.5, COINCIDENCE)

@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Iterable
 from numbers import Integral
-from typing import Any, Literal
+from typing import Any
 
 import sdp
 from exact import InputError, LimitError, Polynomial, Relation, Set, as_polynomial, as_set
@@ -23,7 +23,7 @@ from sos.putinar import Constraint, Sparsity
 from sos.solution import NumericSolution
 from sos.terms import basis_of
 
-Sparse = bool | Literal["terms", "cliques", "dense"] | None
+Sparse = bool | str | None
 
 
 def variables(names: str | Iterable[Any]) -> tuple[Polynomial, ...]:
@@ -154,6 +154,11 @@ class Program:
         goal = "" if self._objective is None else ", an objective"
         count = len(self._constraints) + len(self._unknowns.equations)
         return f"<Program: unknowns [{', '.join(self._unknowns.declared)}], {count} constraints{goal}>"
+
+
+def sparsities(program: Program) -> list[Sparse]:
+    """The values of `sparse` that are worth trying on a program, sparsest first."""
+    return [level.value for level, _ in program._model().levels()]
 
 
 def as_domain(on: Any) -> Set:

@@ -6,7 +6,7 @@ from typing import Any
 
 from exact import NonnegativityCertificate, Polynomial
 from exact.polynomial import Rational
-from exact.proof import Gram, Identity, Proof, Term
+from exact.proof import Gram, Identity, Term
 from sos.assignment import Assignment
 from sos.display import Report
 from sos.expression import Expression
@@ -48,7 +48,7 @@ class ExactSolution(Report):
         """The multiplier of each product of inequalities, of each equation, and of 1. The products sum to the value."""
         return self._assignment.multipliers(self._assignment.layout(constraint, piece))
 
-    def proofs(self, constraint: Constraint) -> tuple[Proof, ...]:
+    def proofs(self, constraint: Constraint) -> tuple[Identity, ...]:
         """For each piece of the set, a refutation of it together with -value > 0, or with -value >= 0 if strict."""
         negation = -self.value(constraint.expression)
         return tuple(self._identity(layout, negation) for layout in self._assignment.layouts(constraint))

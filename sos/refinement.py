@@ -118,11 +118,8 @@ class Refinement:
         spectra = []
         for T in factors:
             U, sizes, _ = np.linalg.svd(_floats(T, bits))
-            spectra.append(
-                Spectrum(
-                    np.maximum(sizes[::-1], FLOAT_NOISE) ** 2, U[:, ::-1], np.frompyfunc(int, 1, 1)(_product(T, T.T))
-                )
-            )
+            precise = objects(list(map(int, _product(T, T.T).flat))).reshape(T.shape)
+            spectra.append(Spectrum(np.maximum(sizes[::-1], FLOAT_NOISE) ** 2, U[:, ::-1], precise))
         return spectra
 
     def roundings(self, point: Point) -> Iterator[Array]:
@@ -169,7 +166,7 @@ def _normalised(rows: Array) -> Array:
 def _product(a: Array, b: Array) -> Array:
     if b.size <= 9 or not a.size:
         return a @ b
-    return _integers(fmpz_mat(*a.shape, a.ravel().tolist()) * fmpz_mat(*b.shape, b.ravel().tolist()))
+    return _integers(fmpz_mat(a.tolist()) * fmpz_mat(b.tolist()))
 
 
 def _integers(matrix: fmpz_mat) -> Array:

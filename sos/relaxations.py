@@ -95,7 +95,7 @@ class Relaxation:
         elif self.power:
             denominator = _norm_power(task.landscape.names, self.power, homogeneous)
         factor = sum((part.expand() if isinstance(part, Gram) else part for part in denominator), Expression.of(0))
-        claimed = Expression.of(p) if shift is None else p - shift
+        claimed = Expression.of(p) - (0 if shift is None else shift)
         degree = task.least_degree + self.extra
         constraint = program.require_nonnegative(
             factor * claimed, relations, degree=degree, products=self.products, **options
@@ -117,7 +117,6 @@ class Claim:
         negation = -proved.value(self.expression)
         terms = [Term(gram, (negation,)) for gram in grams if any(map(any, gram.matrix))]
         (proof,) = proved.proofs(self.constraint)
-        assert isinstance(proof, Identity)
         return Identity(terms[0], (*terms[1:], *proof.nonnegative), proof.equations) if terms else None
 
 

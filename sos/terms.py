@@ -58,7 +58,9 @@ class Terms:
     @staticmethod
     def of(parts: Iterable[tuple[int, int, Polynomial]]) -> Terms:
         """From triples of an owner, an offset to the keys, and a polynomial."""
-        keys, owners, exact = [], [], []
+        keys: list[int] = []
+        owners: list[int] = []
+        exact: list[Rational] = []
         for owner, offset, polynomial in parts:
             keys += [key(m) + offset for m in polynomial.terms]
             owners += [owner] * len(polynomial.terms)
