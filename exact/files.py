@@ -45,6 +45,8 @@ def read_text(path: PathLike, limit: int) -> str:
         raise InputError(f"byte {error.start} is not text; save the file as UTF-8") from None
     if "\0" in text:
         raise InputError("the file is not text: it holds a zero byte")
+    if not text.strip():
+        raise InputError("the file is empty")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

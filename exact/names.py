@@ -62,6 +62,8 @@ class Scope:
         known = dict.fromkeys([*(self._names or ()), *self._constants])
         if name.lower() in _FUNCTIONS.split():
             return f"{name!r} is not a polynomial: {RECASTING}"
+        if name in ("e", "pi", "π"):
+            return f"unknown name {name!r}: declare it as a constant, with a rational value; {RECASTING}"
         if factors := _factors(name, known):
             return f"unknown name {name!r}: for a product, write {'*'.join(factors)}"
         return f"unknown name {quoted(name)}; {suggestion(name, known, 'names')}"

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from verify.reading.systems import loads as loads
     from verify.reading.systems import ode as ode
     from verify.result import Result as Result
+    from verify.search import prove as prove
     from verify.smtlib import to_smtlib as to_smtlib
     from verify.trusted.system import System as System
     from verify.verdict import Verdict as Verdict

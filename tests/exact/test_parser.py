@@ -141,6 +141,7 @@ def test_constant_relations_are_folded():
         ("2½", 2, "operator is missing"),
         ("y + sin(x)", 5, "Recasting"),
         ("sin x", 1, "Recasting"),
+        ("e^x", 1, "Recasting"),
         ("1/x", 3, "Recasting"),
         ("x^0.5", 3, "Recasting"),
         ("x^-1", 4, "Recasting"),

@@ -98,6 +98,7 @@ def test_a_candidate_is_valid_with_a_certificate_or_invalid_with_a_witness(run):
         ("prove decay.toml -o .", "input", "not the name of a file"),
         ("prove decay.toml --alpha x", "input", "--alpha: column 1"),
         ("prove decay.toml --degree -1", "input", "degree"),
+        ("prove decay.toml decay.toml --psi t+1", "input", "psi"),
         ("prove decay.toml --timeout nan", "usage", "--timeout"),
         ("prove decay.toml --jobs 0", "usage", "--jobs"),
         ("prove", "usage", "MODEL"),

@@ -71,6 +71,8 @@ def test_forms_of_inputs(inputs):
     ("model", "good", "bad", "message"),
     [
         (PLAIN, "unsafe", "unsave", "unknown key 'unsave'; did you mean 'unsafe'"),
+        (PLAIN, "variables", "```toml\nvariables", "line 1.*Markdown fence"),
+        (PLAIN, PLAIN, "", "the file is empty"),
         (PLAIN, "init", "Unsafe", "'unsafe' is given twice"),
         (PLAIN, "unsafe", "[constants]\nunsafe", "constants: the key 'unsafe' has ended up in this table"),
         (PLAIN, "unsafe", "[inputs]\nunsafe", "inputs: the key 'unsafe' has ended up in this table"),

@@ -13,6 +13,7 @@ from exact.files import PathLike
 from verify.batch.outcome import Outcome, Report, attempt, receive, remote_attempt
 from verify.batch.problems import Models, Problem, find_problems
 from verify.batch.store import Store
+from verify.search.options import read_options
 from verify.trusted.system import System
 
 _OPTIONS = ("timeout", "degree", "condition", "alpha", "beta", "psi", "jobs")
@@ -33,6 +34,7 @@ class Batch:
     ) -> None:
         if unknown := [key for key in options if key not in _OPTIONS]:
             raise TypeError(f"unknown option {unknown[0]!r}; those of the search are {', '.join(_OPTIONS)}")
+        read_options(**{key: value for key, value in options.items() if key not in ("timeout", "jobs")})  # refuse once
         if executor is not None and options.get("jobs") is None:
             options["jobs"] = 1  # the executor decides how many run at once
         self._problems = find_problems(models)

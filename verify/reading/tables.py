@@ -85,6 +85,8 @@ def _advice(text: str, message: str) -> str:
     key, _, value = line.partition("=")
     if re.fullmatch(r"\s*[-+]?\d+,\d+\s*", value):
         return "; write a decimal comma as a point"
+    if line.lstrip().startswith("```"):
+        return "; remove the Markdown fence"
     if not key.isascii():
         return "; a key with letters outside ASCII goes in quotes"
     return "; an expression goes in quotes" if value.strip() and not set(value) & set("\"'") else ""
