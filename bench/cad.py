@@ -3,7 +3,7 @@
 python -m bench.cad polynomials.toml [--timeout 10]
 
 Each run has a process of its own. Times are CPU seconds of the decision alone: without start-up, imports or parsing.
-Ours includes building and checking the certificate; QEPCAD's is what it reports, less what it reports for x^2 >= 0.
+Ours includes building and checking the certificate; QEPCAD's is what it reports after its initialisation.
 """
 
 from __future__ import annotations
@@ -14,12 +14,10 @@ import json
 import math
 import re
 import shutil
-import statistics
 import subprocess
 import time
 import tomllib
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import TypeAlias
 
@@ -32,11 +30,11 @@ from verify.smtlib import conjunction_script
 Answer: TypeAlias = tuple[bool, float] | None
 """Whether the polynomial is nonnegative and the seconds taken, or None for no answer."""
 
-QEPCAD_CELLS = 100_000_000
-"""The size of QEPCAD's heap. With its default it gives up on many of these."""
+SMALL_HEAP, LARGE_HEAP = 500_000, 100_000_000
+"""QEPCAD's heap, in cells."""
 
-QEPCAD_RESOLUTION = 0.001
-"""It reports whole milliseconds."""
+WARM_UP = exact.parse_polynomial("u^4 + v^4 - 3*u*v + u + 3")
+"""Decided first in each process of ours and of Z3's, so that first use of the libraries is not timed."""
 
 RESULTS = Path(__file__).parent / "results" / "cad.json"
 
@@ -50,25 +48,20 @@ def z3(p: Polynomial, timeout: float) -> Answer:
 
 
 def qepcad(p: Polynomial, timeout: float) -> Answer:
-    answer = _qepcad(p, timeout)
-    return answer and (answer[0], max(answer[1] - _qepcad_overhead(), QEPCAD_RESOLUTION))
+    """The better of two heaps: a small one starts and ends sooner, and a large one collects less and lasts longer."""
+    small = _qepcad(p, timeout, SMALL_HEAP)
+    large = _qepcad(p, timeout, LARGE_HEAP)
+    return min(filter(None, (small, large)), key=lambda answer: answer[1], default=None)
 
 
-@cache
-def _qepcad_overhead() -> float:
-    """Its time for x^2 >= 0, nearly all of which goes to counting the free cells of its heap."""
-    trials = [_qepcad(Polynomial.variable("x") ** 2, 60) for _ in range(5)]
-    return statistics.median(answer[1] if answer else 0.0 for answer in trials)
-
-
-def _qepcad(p: Polynomial, timeout: float) -> Answer:
+def _qepcad(p: Polynomial, timeout: float, cells: int) -> Answer:
     names = {name: f"v{i}" for i, name in enumerate(p.variables)}
     integral = p.substitute({old: Polynomial.variable(new) for old, new in names.items()})
     integral *= math.lcm(*(int(c.denominator) for c in p.terms.values()))
     quantifiers = "".join(f"(A {name})" for name in names.values())
     script = f"[]\n({','.join(names.values())})\n0\n{quantifiers}[{str(integral).replace('*', ' ')} >= 0].\nfinish\n"
     try:
-        command = ["qepcad", f"+N{QEPCAD_CELLS}", "-noecho"]
+        command = ["qepcad", f"+N{cells}", "-noecho"]
         output = subprocess.run(command, input=script, capture_output=True, text=True, timeout=timeout + 1).stdout
     except subprocess.TimeoutExpired:
         return None
@@ -78,9 +71,14 @@ def _qepcad(p: Polynomial, timeout: float) -> Answer:
 
 def _isolated(decide: Callable[[Polynomial], Answer], p: Polynomial, timeout: float) -> Answer:
     try:
-        return call(decide, p, seconds=timeout)
+        return call(_warm, decide, p, seconds=timeout)
     except (TimeoutError, WorkerDied, MemoryError):
         return None
+
+
+def _warm(decide: Callable[[Polynomial], Answer], p: Polynomial) -> Answer:
+    decide(WARM_UP)
+    return decide(p)
 
 
 def _seawall(p: Polynomial) -> Answer:
