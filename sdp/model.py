@@ -1,7 +1,7 @@
 """The problem as the iterations see it, and the way back to the caller's.
 
-Blocks are split into the connected components of their pattern, so a diagonal block becomes 1 x 1 blocks.
-Dependent constraints and free variables are dropped. Data are scaled by powers of two, which is exact.
+Split free variables are merged, blocks are split, and dependent constraints and free variables are dropped.
+Data are scaled by powers of two, which is exact.
 With x = `cone.sample(X, u)`, the problem reads: minimise c'x subject to A x = b.
 """
 
@@ -10,40 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdp.accuracy import dual_size, primal_size
-from sdp.arrays import Floats, Ints, offsets, ranks, run_starts
+from sdp.arrays import Floats, Ints, offsets
 from sdp.cone import Cone
 from sdp.dependence import find_dependence
 from sdp.faces import Face, find_faces
 from sdp.kernels import sparse
-from sdp.kernels.blocks import Blocks
-from sdp.memory import require_for_blocks
-from sdp.problem import Entries, Problem
-
-
-@dataclass(frozen=True)
-class Splitting:
-    """The caller's blocks, laid end to end, have their row `order[i]` at position i of the split blocks."""
-
-    sizes: tuple[int, ...]
-    order: Ints
-    side: Ints
-
-    def unsplit(self, dense: Floats) -> list[Floats]:
-        """One array for each of the caller's blocks."""
-        bounds, start = offsets(self.side), offsets(self.side**2)
-        corners = offsets(np.abs(np.array(self.sizes, np.int64)))
-        parts = np.searchsorted(bounds, corners).tolist()
-        result = []
-        for size, corner, first, end in zip(self.sizes, corners, parts, parts[1:], strict=False):
-            if size < 0 or end - first == 1:
-                whole = dense[start[first] : start[end]]
-                result.append(whole if size < 0 else whole.reshape(size, size))
-                continue
-            result.append(np.zeros((size, size)))
-            for k in range(first, end):
-                rows = self.order[bounds[k] : bounds[k + 1]] - corner
-                result[-1][rows[:, None], rows] = dense[start[k] : start[k + 1]].reshape(len(rows), -1)
-        return result
+from sdp.pairs import Pairs, merge_pairs
+from sdp.problem import Problem
+from sdp.splitting import Splitting, split
 
 
 @dataclass(frozen=True)
@@ -56,12 +30,13 @@ class Model:
     c: Floats
     faces: list[Face]
     splitting: Splitting
+    pairs: Pairs
     primal_scale: float
     dual_scale: float
     constraints: Ints
     """The caller's constraints that were kept."""
     variables: Ints
-    """The caller's free variables that were kept."""
+    """The free variables that were kept, of the caller's followed by the pairs."""
     row_scale: Floats
     """The caller's constraint is ours times this."""
     variable_scale: Floats
@@ -115,43 +90,10 @@ def _scales(index: Ints, value: Floats, count: int) -> Floats:
     return _power_of_two(largest)
 
 
-def _split(problem: Problem) -> tuple[Splitting, Blocks, Ints, Ints]:
-    """The splitting, its slots, and the slot of each entry of A and of C."""
-    corners = offsets(np.abs(np.array(problem.blocks, np.int64)))
-
-    def ends(entries: Entries) -> tuple[Ints, Ints]:
-        corner = corners[entries.block]
-        return corner + entries.row, corner + entries.column
-
-    edges = [ends(problem.A), ends(problem.C)]
-    root = np.arange(corners[-1])
-    for tail, head in edges:
-        sparse.join(tail, head, root)
-    order = root.argsort(kind="stable")
-    bounds = np.append(run_starts(root[order]), len(order))
-    side = bounds[1:] - bounds[:-1]
-    require_for_blocks(problem.blocks, side)
-
-    start, position = offsets(side**2), ranks(order)
-    block = np.repeat(np.arange(len(side)), side)[position]
-    local = position - bounds[block]
-    row_start = start[block] + local * side[block]
-    places = [row_start[tail] + local[head] for tail, head in edges]
-    used = np.zeros(start[-1], bool)
-    for place in (*places, row_start + local):
-        used[place] = True
-    slots = used.nonzero()[0]
-    slot_at = np.empty(len(used), np.int64)
-    slot_at[slots] = np.arange(len(slots))
-    first = np.searchsorted(slots, start)
-    owner = np.repeat(np.arange(len(side)), first[1:] - first[:-1])
-    layout = Blocks(side, start, first, *np.divmod(slots - start[owner], side[owner]))
-    return Splitting(problem.blocks, order, side), layout, slot_at[places[0]], slot_at[places[1]]
-
-
 def presolve(problem: Problem) -> Model:
     """Split, scale and reduce a problem."""
-    splitting, layout, slot, cost_slot = _split(problem)
+    problem, pairs = merge_pairs(problem)
+    splitting, layout, slot, cost_slot = split(problem)
     slots, B = len(layout.row), problem.B
 
     variable_scale = _scales(B.variable, B.value, len(problem.c))
@@ -175,7 +117,8 @@ def presolve(problem: Problem) -> Model:
 
     c = np.append(np.zeros(slots), costs[variables])
     c[cost_slot] = problem.C.value
-    entry_weight = np.append(np.where(layout.row == layout.column, 1.0, 2.0**0.5), variable_scale[variables])
+    twice = np.append(layout.row != layout.column, variables >= len(costs) - pairs.count)
+    entry_weight = np.sqrt(1.0 + twice) * np.append(np.ones(slots), variable_scale[variables])
     return Model(
         cone=Cone(layout, len(variables)),
         A=A,
@@ -183,6 +126,7 @@ def presolve(problem: Problem) -> Model:
         b=b[constraints] / primal_scale,
         c=c / dual_scale,
         splitting=splitting,
+        pairs=pairs,
         primal_scale=primal_scale,
         dual_scale=dual_scale,
         constraints=constraints,

@@ -7,7 +7,7 @@ from sdp.arrays import norm
 from sdp.iterate import Iterate
 from sdp.model import Model
 from sdp.problem import Problem
-from sdp.results import Point, Result, dual_infeasibility_ray, judged, primal_infeasibility_ray, recover
+from sdp.results import Point, Result, conflicts, dual_infeasibility_ray, judged, primal_infeasibility_ray, recover
 from sdp.settings import Method, Settings
 from sdp.solution import Iteration, Status
 from sdp.trace import Clock, log
@@ -83,13 +83,10 @@ class Monitor:
 
     def presolve_ray(self) -> Outcome | None:
         """The outcome if the linear equations alone are contradictory."""
-        y, u = self._model.conflicting_rows, self._model.conflicting_costs
-        if y is None and u is None:
+        if self._model.conflicting_rows is None and self._model.conflicting_costs is None:
             return None
-        zero = recover(self._problem, self._model, Point.zero(self._model))
-        if y is not None and (outcome := self._ray(Status.PRIMAL_INFEASIBLE, zero._replace(y=y), VALID_RAY)):
-            return outcome
-        return None if u is None else self._ray(Status.DUAL_INFEASIBLE, zero._replace(free=u), VALID_RAY)
+        result = conflicts(self._problem, self._model)
+        return next(filter(None, (self._ray(status, result, VALID_RAY) for status in _RAYS)), None)
 
     def observe(self, point: Iterate, centrality: float | None) -> Outcome | None:
         """Record an iterate, and return the outcome if the solve ends with it."""

@@ -25,10 +25,6 @@ class Point(NamedTuple):
     def of(cls, iterate: Iterate) -> "Point":
         return cls(iterate.X, iterate.x, iterate.y, iterate.s)
 
-    @classmethod
-    def zero(cls, model: Model) -> "Point":
-        return cls(*map(np.zeros, (model.cone.length, len(model.c), len(model.b), len(model.c))))
-
 
 class Result(NamedTuple):
     """The fields of a `Solution` that describe its point or ray."""
@@ -44,11 +40,23 @@ class Result(NamedTuple):
 
 def recover(problem: Problem, model: Model, point: Point) -> Result:
     """Undo the presolve. Dropped constraints and variables get zeros."""
-    u, y = np.zeros(len(problem.c)), np.zeros(len(problem.b))
+    u, y = np.zeros(len(problem.c) + model.pairs.count), np.zeros(len(problem.b))
     u[model.variables] = model.primal_scale * point.x[model.cone.slots :] / model.variable_scale
     y[model.constraints] = model.dual_scale * point.y / model.row_scale
-    X, S = model.primal_scale * point.X, model.cone.expand(model.dual_scale * point.s)
-    return Result(model.splitting.unsplit(X), u, y, model.splitting.unsplit(S))
+    return _unsplit(model, model.primal_scale * point.X, u, y, model.cone.expand(model.dual_scale * point.s))
+
+
+def conflicts(problem: Problem, model: Model) -> Result:
+    """The contradictions that the presolve found, as y and u, with X and S zero."""
+    u, y = model.conflicting_costs, model.conflicting_rows
+    u = np.zeros(len(problem.c) + model.pairs.count) if u is None else u
+    y = np.zeros(len(problem.b)) if y is None else y
+    return _unsplit(model, np.zeros(model.cone.length), u, y, np.zeros(model.cone.length))
+
+
+def _unsplit(model: Model, X: Floats, u: Floats, y: Floats, S: Floats) -> Result:
+    blocks = model.splitting.unsplit(X)
+    return Result(blocks, model.pairs.split(u, blocks), y, model.splitting.unsplit(S))
 
 
 def judged(problem: Problem, result: Result) -> Result:

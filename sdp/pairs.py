@@ -1,0 +1,77 @@
+"""Finding free variables that were written as u = p - q with p, q >= 0, as SDPA files must.
+
+Left split, p and q grow without bound and the dual problem has no interior.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdp.arrays import Floats, Ints, offsets, ranges, totals
+from sdp.problem import Entries, FreeEntries, Problem, lexicographic_order
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Row 0 holds the block or index of each p, and row 1 that of its q."""
+
+    block: Ints
+    index: Ints
+
+    @property
+    def count(self) -> int:
+        return self.block.shape[1]
+
+    def split(self, u: Floats, X: list[Floats]) -> Floats:
+        """Write the last free variables into X as p and q, and return the others."""
+        own = len(u) - self.count
+        parts = np.maximum(np.concatenate([u[own:], -u[own:]]), 0.0)
+        for k, i, part in zip(self.block.ravel().tolist(), self.index.ravel().tolist(), parts.tolist(), strict=True):
+            X[k].flat[i] = part
+        return u[:own]
+
+
+def merge_pairs(problem: Problem) -> tuple[Problem, Pairs]:
+    """The problem with a further free variable for each pair, whose places in X it leaves unused."""
+    A, C, m = problem.A, problem.C, len(problem.b)
+    sizes = np.array(problem.blocks, np.int64)
+    corners = offsets(np.abs(sizes))
+    in_A, in_C = (sizes <= 1)[A.block], (sizes <= 1)[C.block]
+    place_A, place_C = corners[A.block[in_A]] + A.row[in_A], corners[C.block[in_C]] + C.row[in_C]
+    place = np.concatenate([place_A, place_C])
+    constraint = np.concatenate([A.constraint[in_A], np.full(len(place_C), m)])
+    value = np.concatenate([A.value[in_A], C.value[in_C]])
+    pairs = _opposite_columns(constraint, place, value)
+    block = np.searchsorted(corners, pairs, side="right") - 1
+    found, count = Pairs(block, pairs - corners[block]), pairs.shape[1]
+    if not count:
+        return problem, found
+
+    variable = np.full(corners[-1], -1)
+    variable[pairs[0]], variable[pairs[1]] = np.arange(count), count
+    in_A[in_A], in_C[in_C] = variable[place_A] >= 0, variable[place_C] >= 0
+    variable = variable[place]
+    moved = (variable >= 0) & (variable < count)
+    priced, coupled = moved & (constraint == m), moved & (constraint < m)
+    c = np.append(problem.c, totals(variable[priced], value[priced], count))
+    further = (constraint[coupled], len(problem.c) + variable[coupled], value[coupled])
+    B = [np.concatenate(columns) for columns in zip(problem.B, further, strict=True)]
+    order = lexicographic_order(B[:2], (m, len(c)))
+    A, C = Entries._make(column[~in_A] for column in A), Entries._make(column[~in_C] for column in C)
+    return Problem(problem.blocks, problem.b, A, C, FreeEntries._make(column[order] for column in B), c), found
+
+
+def _opposite_columns(row: Ints, column: Ints, value: Floats) -> Ints:
+    """Disjoint pairs of columns that add up to zero. A random projection proposes them; their entries decide."""
+    image = totals(column, value * np.sin(row + 1.0), 0)
+    positive, negative = (image > 0).nonzero()[0], (image < 0).nonzero()[0]
+    _, p, q = np.intersect1d(image[positive], -image[negative], return_indices=True)
+    pairs = np.array([positive[p], negative[q]])
+    if not len(p):
+        return pairs
+    count, order = np.bincount(column), column.argsort(kind="stable")
+    pairs = pairs[:, count[pairs[0]] == count[pairs[1]]]
+    lengths = count[pairs[0]]
+    left, right = (order[ranges(offsets(count)[side], lengths)] for side in pairs)
+    differs = (row[left] != row[right]) | (value[left] != -value[right])
+    return pairs[:, ~np.logical_or.reduceat(differs, offsets(lengths)[:-1])]
