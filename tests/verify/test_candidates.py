@@ -142,7 +142,7 @@ def test_no_time_gives_unknown():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "the key 'barriers' is missing"),
+        ("", "the file is empty"),
         ("[barriers]\nfunction = 'x'", "barriers: expected a list"),
         ("[[barriers]]\nrate = 1", "barrier 1: the key 'function' is missing"),
         ("[[barriers]]\nfunction = 'x'\nrat = 1", "barrier 1: unknown key 'rat'"),
