@@ -13,6 +13,7 @@ from functools import lru_cache
 from typing import Any, TypeAlias
 
 from exact.errors import ProofError
+from exact.limits import spend
 from exact.polynomial import Polynomial, Rational, rational
 from exact.psd import is_psd
 from exact.sets import Relation
@@ -119,6 +120,7 @@ def check_proof(proof: Proof, relations: Iterable[Relation]) -> None:
             _check_identity(leaf)
         else:
             _check_cad(leaf)
+        spend(2 * len(known))
         signs = Signs(known)
         for premise in premises(leaf):
             if not signs.show(premise):

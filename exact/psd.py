@@ -8,6 +8,7 @@ from typing import TypeAlias
 import gmpy2
 from gmpy2 import mpq, mpz
 
+from exact.limits import arithmetic_steps, spend
 from exact.polynomial import Rational
 
 Matrix: TypeAlias = Sequence[Sequence[Rational]]
@@ -44,6 +45,7 @@ def ldl(matrix: Matrix) -> list[tuple[Rational, list[Rational]]] | None:
         if pivot == 0:
             lower = [row[1:] for row in lower[1:]]
             continue
+        spend(len(column) ** 2 // 2 * arithmetic_steps(2 * max(entry.bit_length() for entry in column)))
         vector = [mpq(0)] * (len(matrix) - len(column)) + [mpq(entry, pivot) for entry in column]
         terms.append((mpq(pivot, previous * denominator), vector))
         lower = [

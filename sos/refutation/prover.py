@@ -27,7 +27,7 @@ def refute(relations: Iterable[Relation], *, time_limit: float | None = None, ef
     """
     deadline = time.monotonic() + (float("inf") if time_limit is None else time_limit)
     relations = tuple(relations)
-    if proof := _by_inspection([Fact(relation, relation.polynomial) for relation in relations]):
+    if proof := contradiction(relations):
         return proof
     regions = [Region.of(relations)]
     if any(r.sign == "==" for r in regions[0].relations):
@@ -43,6 +43,11 @@ def refute(relations: Iterable[Relation], *, time_limit: float | None = None, ef
         if solution := solve_exactly(program, deadline - time.monotonic()):
             return part.lift(solution.proofs(claim)[0])
     return None
+
+
+def contradiction(relations: Iterable[Relation]) -> Identity | None:
+    """A proof from one or two of the relations, just as they stand."""
+    return _by_inspection(Fact(relation, relation.polynomial) for relation in relations)
 
 
 def solve_exactly(program: Program, seconds: float) -> ExactSolution | None:

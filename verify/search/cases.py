@@ -42,6 +42,7 @@ class Case:
     children: list[Case] = field(default_factory=list)
     lemmas: list[Lemma] = field(default_factory=list)
     exclusions: list[Proof] = field(default_factory=list)
+    seams: tuple[Relation, ...] = ()
     states: Mapping[str, Any] | None = None
 
     @staticmethod
@@ -76,7 +77,7 @@ class Case:
             name: replace(mode, init=Set(tuple(mode.init.pieces[i] + self.cuts for m, i in self.origins if m == name)))
             for name, mode in self.system.modes.items()
         }
-        task = Task(replace(self.system, modes=modes), goals, options, states=self.states or {})
+        task = Task(replace(self.system, modes=modes), goals, options, states=self.states or {}, seams=self.seams)
         return task.knowing(lemma for case in self.lineage for lemma in case.lemmas)
 
     def learn(self, finding: Finding) -> None:
@@ -86,8 +87,9 @@ class Case:
         self.exclusions += finding.exclusions
         if finding.exclusions:
             self._close(finding.exclusions)
-        for cut in finding.cuts:
-            self._cut(cut)
+        self.seams += finding.seams
+        if finding.cut:
+            self._cut(finding.cut)
 
     def separate_origins(self) -> None:
         """Give each piece of the initial set a case of its own."""

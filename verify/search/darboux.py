@@ -10,6 +10,7 @@ import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,6 +32,9 @@ class Field:
     """A closed system of ODEs."""
 
     flow: Mapping[str, Polynomial]
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.flow.items()))
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -60,7 +64,8 @@ def factored_cofactors(field: Field, hints: Iterable[Polynomial]) -> Iterator[tu
             yield cofactor, p.degree
 
 
-def numeric_cofactors(field: Field, degree: int) -> Iterator[tuple[Polynomial, int]]:
+@lru_cache(maxsize=32)
+def numeric_cofactors(field: Field, degree: int) -> list[tuple[Polynomial, int]]:
     """Cofactors of polynomials of at most this degree, by damped Gauss-Newton steps on L p - c p = 0, |p| = 1."""
     basis, shapes = monomials(field.variables, degree), monomials(field.variables, max(field.degree - 1, 0))
     derivatives = [field.lie(z) for z in basis]
@@ -71,14 +76,12 @@ def numeric_cofactors(field: Field, degree: int) -> Iterator[tuple[Polynomial, i
         lie[[rows[m] for m in p.terms], j] = list(map(to_float, p.terms.values()))
     unit = np.abs(lie).max() or 1.0
     found = _gauss_newton(lie / unit, np.array([[rows[m] for m in row] for row in products])) * unit
-    tried = set()
-    for values, denominator in itertools.product(found, (4, 30, 1000)):
+    guesses: dict[Polynomial, None] = {}
+    for values, denominator in itertools.product(np.unique(found.round(6), axis=0), (4, 30, 1000)):
         rounded = [Fraction(value).limit_denominator(denominator) for value in values]
-        cofactor = Polynomial.sum(value * shape for value, shape in zip(rounded, shapes, strict=True))
-        if cofactor not in tried and np.allclose(np.array(rounded, dtype=float), values, atol=0.1 / denominator):
-            tried.add(cofactor)
-            if field.eigenspace(cofactor, degree):
-                yield cofactor, degree
+        if np.abs(np.array(rounded, dtype=float) - values).max() <= 0.1 / denominator:
+            guesses[Polynomial.sum(value * shape for value, shape in zip(rounded, shapes, strict=True))] = None
+    return [(cofactor, degree) for cofactor in guesses if field.eigenspace(cofactor, degree)]
 
 
 def _gauss_newton(lie: Array, product: Array) -> Array:

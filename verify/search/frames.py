@@ -8,9 +8,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from exact.polynomial import Rational
+from exact.polynomial import Polynomial, Rational
 from exact.sets import Piece
-from sos.refutation.extent import Frame, extent, short, unit_frame
+from sos.refutation.extent import Frame, extent, from_frame, short, unit_frame
 from verify.search.task import Goal, Task
 from verify.simulation import Evaluator, sample
 from verify.simulation.evaluator import Array
@@ -19,6 +19,9 @@ SAMPLES = 64
 
 STRAY = 3.0
 """Runs count as long as they stay within this many times the span of the initial set and the goal."""
+
+DIVERGENT = 30
+"""A variable is taken to be unbounded if it grows to this many times the size of the initial set and the goal."""
 
 FILL = 0.75
 """The unit box covers this share of the span. High powers then stay near 1 where barriers cross zero."""
@@ -68,6 +71,19 @@ def _near_side(task: Task, goal: Goal, origin: Array) -> Array:
     inside[-1] = True
     first = along[inside.argmax(axis=0), np.arange(len(rays))]
     return first[np.argsort(np.linalg.norm(first - origin, axis=1))[: SAMPLES // 2]]
+
+
+def squared_distance(task: Task, variables: Sequence[str]) -> Polynomial:
+    """From the centre of the runs, with their bounding box as the unit cube, in those variables that stay bounded."""
+    runs, start = reached(task), points(task, task.initial_pieces())
+    if not len(runs) or not len(start):
+        return Polynomial()
+    usual = np.abs(np.concatenate([start, *(_near_side(task, goal, np.median(start, axis=0)) for goal in task.goals)]))
+    columns = {name: runs[:, task.system.variables.index(name)] for name in variables}
+    columns = {name: values for name, values in columns.items() if np.abs(values).max() <= DIVERGENT * usual.max()}
+    room = max(map(np.ptp, columns.values()), default=0) / 16 or 1.0
+    frame = unit_frame({name: (values.min() - room, values.max() + room) for name, values in columns.items()})
+    return Polynomial.sum(y * y for y in from_frame(frame).values())
 
 
 def domain_frame(task: Task, variables: Sequence[str]) -> Frame:

@@ -16,7 +16,7 @@ from verify.trusted.system import System
 OPEN_GOALS = 6
 """How many goals of a case compete at a time."""
 
-SPLIT_COST = 0.25
+SPLIT_COST = 0.1
 """Added to the rank of attempts on a part of the initial set, for each split: one invariant for all reads better."""
 
 
@@ -62,7 +62,7 @@ class Portfolio:
 
     def learn(self, entry: Entry, finding: Finding) -> None:
         entry.case.learn(finding)
-        if finding.lemmas or finding.exclusions or finding.states is not None:
+        if finding.lemmas or finding.seams or finding.exclusions or finding.states is not None:
             self._offers.clear()
 
     def _is_fresh(self, entry: Entry) -> bool:

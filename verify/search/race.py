@@ -31,6 +31,12 @@ MAX_JOBS = 8
 GRACE = 1.0
 """Seconds past its deadline before an attempt is killed, or the check of a late proof is."""
 
+START_SECONDS = 20.0
+"""The same for a worker's first attempt: where it cannot be forked, it has all its imports to do."""
+
+LOSER_SECONDS = 0.5
+"""An attempt that is no longer needed may finish if it is this quick, since a new worker starts with empty caches."""
+
 log = logging.getLogger("verify.search")
 
 
@@ -84,7 +90,8 @@ def _compiled(seconds: float | None) -> bool:
 
 
 def _perform(attempt: Attempt, task: Task) -> Finding:
-    return attempt.run(task)
+    sdp.warm_up()  # a worker that is not forked loads the solver first, and that is not the attempt's time
+    return attempt.run(task.within(attempt.allowance))
 
 
 class Race:
@@ -93,20 +100,25 @@ class Race:
         self.record = Record(portfolio.whole.system, portfolio.options)
         self.running: dict[Entry, tuple[float, float]] = {}
         """When each attempt began, and when it is killed."""
+        self.resting = 0
+        """How many idle workers have started already."""
 
     def run(self, pool: Pool) -> Result:
         while not self.portfolio.whole.solved and self.record.counterexample is None:
             if time.monotonic() >= self.deadline:
                 return self.record.unknown(self.portfolio.whole, out_of_time=True)
-            self._cancel(pool, lambda entry: not entry.is_wanted or time.monotonic() >= self.running[entry][1])
+            self._cancel(pool, self._is_lost)
             self._fill(pool)
             if not self.running:
                 return self.record.unknown(self.portfolio.whole, out_of_time=time.monotonic() >= self.deadline)
-            next_kill = min(self.deadline, *(kill for _, kill in self.running.values()))
-            for outcome in pool.wait(next_kill - time.monotonic()):
+            for outcome in pool.wait(min(self.deadline - time.monotonic(), LOSER_SECONDS / 2)):
                 self._learn(outcome)
         self._cancel(pool, lambda _: True)
         return self._check(pool)
+
+    def _is_lost(self, entry: Entry) -> bool:
+        began, kill = self.running[entry]
+        return time.monotonic() >= (kill if entry.is_wanted else began + LOSER_SECONDS)
 
     def _cancel(self, pool: Pool, is_lost: Callable[[Entry], bool]) -> None:
         for entry in list(filter(is_lost, self.running)):
@@ -116,15 +128,16 @@ class Race:
     def _fill(self, pool: Pool) -> None:
         while pool.idle and time.monotonic() < self.deadline and (entry := self.portfolio.take(list(self.running))):
             now = time.monotonic()
-            deadline = min(self.deadline, now + entry.attempt.allowance)
-            self.running[entry] = now, deadline + GRACE
+            self.running[entry] = now, now + entry.attempt.allowance + (GRACE if self.resting else START_SECONDS)
+            self.resting = max(self.resting - 1, 0)
             self.record.tried[entry.attempt.label] = None
             self.progress(entry.attempt.label)
-            pool.start(entry, _perform, entry.attempt, replace(entry.task, deadline=deadline))
+            pool.start(entry, _perform, entry.attempt, replace(entry.task, deadline=self.deadline))
 
     def _learn(self, outcome: Outcome) -> None:
         entry = outcome.key
         seconds = time.monotonic() - self.running.pop(entry)[0]
+        self.resting += not outcome.died
         finding = Finding() if outcome.error else outcome.value
         if outcome.error:
             self.record.failures[entry.attempt.label] = f"{type(outcome.error).__name__}: {outcome.error}"

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from exact.polynomial import Polynomial
 from exact.proof import Signs
 from exact.sets import Relation
+from sos.refutation.extent import extent
 from verify.search.task import Task
 
 
@@ -35,6 +36,29 @@ def views(task: Task) -> list[tuple[str, ...]]:
     gates = [mode.domain for mode in system.modes.values()] + [jump.guard for jump in system.jumps]
     wide = cone(task, [name for gate in gates for name in gate.variables])
     return [view for view in dict.fromkeys((cone(task), wide)) if view] or [system.variables]
+
+
+def ranked_views(task: Task) -> dict[tuple[str, ...], float]:
+    """Sets of variables for a template, each with a factor on its cost that says how seldom it is the right one.
+
+    A clock that the domain stops is nearly always needed. The goal's own variables can do only if the domain bounds
+    the others that drive them.
+    """
+    narrow, *wide = (moving(task, view) for view in views(task))
+    modes = [task.system.modes[mode] for mode in live_modes(task)]
+    clocked = any(all(m.flow[x].degree == 0 and m.flow[x] for m in modes) for v in wide for x in v if x not in narrow)
+    ranks = dict.fromkeys(wide, 0.5 if clocked else 2.0) | {narrow: 3.0 if clocked else 1.0}
+    own = moving(task, goal_variables(task))
+    drivers = {name for mode in modes for x in own for name in mode.flow[x].variables} & {*narrow} - {*own}
+    if is_bounded(task, drivers):
+        ranks.setdefault(own, 2.0)
+    return {view: rank for view, rank in ranks.items() if view}
+
+
+def is_bounded(task: Task, variables: Collection[str]) -> bool:
+    """Whether the domains and the known barriers bound these variables, at a glance."""
+    boxes = (extent(piece) for mode in live_modes(task) for piece in task.flow_pieces(mode))
+    return all(name in box and math.isfinite(box[name][1] - box[name][0]) for box in boxes for name in variables)
 
 
 def live_modes(task: Task) -> list[str]:

@@ -48,8 +48,10 @@ class Finding:
     lemmas: tuple[Lemma, ...] = ()
     exclusions: tuple[Proof, ...] = ()
     """Proofs that goals lie outside the invariant."""
-    cuts: tuple[Relation, ...] = ()
-    """Inequalities along which it may pay to split the initial set."""
+    seams: tuple[Relation, ...] = ()
+    """Inequalities along which it may pay to cut the initial set."""
+    cut: Relation | None = None
+    """One along which to cut it now."""
     margin: float | None = None
     """The best margin of a program that proved nothing. Near zero is close."""
     states: Mapping[str, Any] | None = None
@@ -73,6 +75,7 @@ class Task:
     known: Mapping[str, tuple[Barrier, ...]] = field(default_factory=dict)
     """Barriers that are proved already. They narrow the domain."""
     states: Mapping[str, Any] = field(default_factory=dict)
+    seams: tuple[Relation, ...] = ()
     deadline: float = float("inf")
     """When the attempt should give up, by `time.monotonic`."""
 
@@ -127,5 +130,8 @@ class Attempt:
         """The seconds that it may take."""
         return 3 + 3 * self.cost
 
+
+Search: TypeAlias = Callable[[Any, Task], Finding]
+"""A way to look for barriers of a given template."""
 
 Strategy: TypeAlias = Callable[[Task], Iterable[Attempt]]

@@ -1,8 +1,11 @@
 """The proof rule: what must be shown for lists of barriers to prove a system safe.
 
-Along a run inside one mode, the flow obligation gives B' <= r(t) B with r continuous, so by Gronwall's inequality
-B keeps the sign <= 0, or < 0. Induction over the list of barriers and over the jumps shows that a run that starts
-in an invariant stays in it, and the invariant has no unsafe state.
+A barrier's flow obligation, L B <= r B, need hold only where the earlier barriers and the later strict ones hold.
+Take a run that enters a mode inside its invariant, up to any time T before which no strict barrier is 0. On [0, T)
+the first barrier has B' <= r(t) B with r continuous, so by Gronwall's inequality B(t) <= B(0) exp(integral of r) on
+[0, T], and B keeps the sign <= 0, or < 0. By induction so does each later one. Hence no strict barrier is 0 at T
+either, there is no first time at which one is, and the run stays in the invariant. Jumps land in the invariant, and
+it has no unsafe state.
 """
 
 from __future__ import annotations
@@ -12,6 +15,7 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from exact.errors import ProofError
+from exact.limits import spend
 from exact.polynomial import Polynomial
 from exact.sets import Piece, Relation, Set
 from verify.trusted.system import System, require_names
@@ -70,6 +74,7 @@ def obligations(
     `starts` has an entry for each piece of each mode's `init`. A mode that it leaves out starts in invariant 0.
     """
     for invariant in invariants:
+        spend((1 + sum(map(len, invariant.values()))) * (len(system.variables) + len(system.modes) + len(system.jumps)))
         require_names("barriers", invariant, system.modes)
         for barrier in (b for barriers in invariant.values() for b in barriers):
             require_names("barrier", barrier.function.variables + barrier.rate.variables, system.variables)
@@ -95,7 +100,8 @@ def _inductive_and_safe(system: System, invariant: Invariant, label: str) -> Ite
         for i, barrier in enumerate(barriers):
             grows = Relation(mode.lie(barrier.function) - barrier.rate * barrier.function, ">")
             states = mode.domain & system.input_set
-            yield from _each("flow", name, f"{label}, barrier {i}", states, [*inside[:i], grows])
+            assumed = [relation for j, relation in enumerate(inside) if j < i or (j > i and barriers[j].strict)]
+            yield from _each("flow", name, f"{label}, barrier {i}", states, [*assumed, grows])
         yield from _each("unsafe", name, label, mode.unsafe & mode.domain, inside)
     for number, jump in enumerate(system.jumps):
         inside = [barrier.inside for barrier in invariant.get(jump.source, ())]

@@ -1,7 +1,7 @@
 """The strategies, one in each file, and which of them each condition uses."""
 
 from verify.search.options import Condition
-from verify.search.strategies import algebraic, barriers, bounding, exclusion, paper, reading_off, splitting
+from verify.search.strategies import algebraic, barriers, bounding, exclusion, fencing, paper, reading_off, splitting
 from verify.search.task import Strategy
 
 STRATEGIES: dict[Condition, list[Strategy]] = {
@@ -11,6 +11,7 @@ STRATEGIES: dict[Condition, list[Strategy]] = {
         algebraic.attempts,
         barriers.attempts,
         bounding.attempts,
+        fencing.attempts,
         splitting.attempts,
     ],
     Condition.CONVEX: [paper.single],

@@ -22,7 +22,7 @@ from sos import Status, monomials
 from sos.refutation.region import Region
 from verify.search.darboux import Field, factored_cofactors, numeric_cofactors
 from verify.search.frames import points
-from verify.search.induction import Guess, inductive
+from verify.search.induction import Depth, Guess, inductive
 from verify.search.linear import factors, independent, kernel, primitive
 from verify.search.scope import cone, live_modes, moving
 from verify.search.screening import exceeds, round_up
@@ -120,10 +120,10 @@ def _use(task: Task, spaces: Sequence[Space], method: str) -> Finding:
         ratios = [(ONE, p) for p in independent([ONE, *zeros], space.news)[:MAX_LEVELS]]
         for q, p in itertools.combinations(space.basis[:3], 2) if space.cofactor else ratios:
             guesses += _levels(task, start, p, q)
-    lemmas = inductive(task, [Guess(functions, method) for functions in guesses], programs=False)
+    lemmas = inductive(task, [Guess(functions, method) for functions in guesses], Depth.IDENTITIES)
     separations = (_separate(task, space, method) for space in spaces if len(space.basis) > 1 and not task.system.jumps)
     found = next(filter(None, separations), Finding())
-    return Finding(found.lemmas + lemmas, found.exclusions, tuple(_cuts(task, start, signed)))
+    return Finding(found.lemmas + lemmas, found.exclusions, tuple(_seams(task, start, signed)))
 
 
 def _vanishing(task: Task, space: Space) -> list[Polynomial]:
@@ -154,7 +154,7 @@ def _levels(task: Task, start: Array, p: Polynomial, q: Polynomial) -> Iterator[
         yield tuple(sign * p - level * q for level in dict.fromkeys(levels))
 
 
-def _cuts(task: Task, start: Array, signed: Sequence[Polynomial]) -> Iterator[Relation]:
+def _seams(task: Task, start: Array, signed: Sequence[Polynomial]) -> Iterator[Relation]:
     """Invariant surfaces that pass through the initial set."""
     for p in sorted(signed, key=lambda p: (p.degree, len(p.terms))):
         if all(exceeds(side, task.system.variables, start) for side in (p, -p)):

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from verify.search.iteration import algorithm_two
-from verify.search.scope import flow_degree, goal_variables, moving, program_seconds, views
+from verify.search.scope import flow_degree, program_seconds, ranked_views
 from verify.search.synthesis import Synthesis, Template, identity_degree
 from verify.search.task import Attempt, Finding, Task
 from verify.search.tuning import FURTHER_RATES, USUAL_RATES, Tuner
@@ -17,11 +17,10 @@ DENSE_SECONDS = 0.15
 
 
 def attempts(task: Task) -> Iterator[Attempt]:
-    for number, view in enumerate(dict.fromkeys([*views(task), goal_variables(task)])):
-        names = moving(task, view)
-        for degree in range(1, task.options.degree + 1) if names else ():
+    for names, rank in ranked_views(task).items():
+        for degree in range(1, task.options.degree + 1):
             for method, programs, search, template in _variants(task, Template(names, degree)):
-                cost = programs * template_seconds(task, template) * (1.5 if number else 1)
+                cost = programs * template_seconds(task, template) * rank
                 yield Attempt(f"{method}, degree {degree}, in {len(names)} variables", cost, partial(search, template))
 
 
@@ -33,7 +32,7 @@ def _variants(
     yield "constant rates", 3, usual_search, plain
     yield "polynomial rates", 8, _polynomial, plain
     yield "rescaled barriers", 14, thorough, replace(plain, frame="domain")
-    yield "alternation of barrier and rate", 12, _alternate, plain
+    yield "alternation of barrier and rate", 12, alternate, plain
     if template_seconds(task, plain) > DENSE_SECONDS:
         yield "sparse barriers", 3, thorough, replace(plain, sparse=True)
     if plain.degree <= 4:
@@ -52,7 +51,7 @@ def template_seconds(task: Task, template: Template) -> float:
     seconds = program_seconds(count, identity)
     if template.sparse:
         seconds = program_seconds(count, 2 * (degree // 2)) + count * program_seconds(min(degree + 1, count), identity)
-    return seconds * (1 + degree / 4) * (1.5 if degree % 2 and degree > 1 else 1)
+    return seconds * 1.25**degree * (1.5 if degree % 2 and degree > 1 else 1)
 
 
 def usual_search(template: Template, task: Task) -> Finding:
@@ -71,7 +70,7 @@ def _polynomial(template: Template, task: Task) -> Finding:
     return tuner.finding
 
 
-def _alternate(template: Template, task: Task) -> Finding:
+def alternate(template: Template, task: Task) -> Finding:
     tuner = Tuner(Synthesis(task, template), "alternation of barrier and rate")
     spare = identity_degree(task, template) - template.degree
     for factor in (-2, -0.25):

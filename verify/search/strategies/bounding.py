@@ -5,7 +5,7 @@ The easier target is all that is far from the simulated runs, or one half of the
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -13,21 +13,15 @@ import numpy as np
 
 from exact.polynomial import Polynomial
 from exact.sets import Relation
-from sos.refutation.extent import from_frame, unit_frame
-from verify.search.frames import points, reached
+from verify.search.frames import points, squared_distance
 from verify.search.scope import live_modes, moving, views
 from verify.search.screening import round_up
 from verify.search.strategies.barriers import template_seconds, usual_search
 from verify.search.synthesis import Template
-from verify.search.task import Attempt, Finding, Goal, Task
+from verify.search.task import Attempt, Finding, Goal, Search, Task
 
 RADII = (1.5, 3, 10)
 """Of the ball that an invariant must stay in, tightest first, in units of the one around the runs' bounding box."""
-
-DIVERGENT = 30
-"""Runs are taken to be unbounded if their range is this many times that of their middle 80%, and of the start."""
-
-Search = Callable[[Template, Task], Finding]
 
 
 def attempts(task: Task, search: Search = usual_search) -> Iterator[Attempt]:
@@ -45,28 +39,14 @@ def attempts(task: Task, search: Search = usual_search) -> Iterator[Attempt]:
 
 
 def _bound(search: Search, template: Template, task: Task) -> Finding:
-    square = _squared_distance(task, template.variables)
+    square = squared_distance(task, template.variables)
     for radius in RADII if square else ():
-        far = (Relation(square - len(template.variables) * radius**2),)
+        far = (Relation(square - len(square.variables) * radius**2),)
         modes = live_modes(task)
         goals = [Goal(mode, far, piece) for mode in modes for piece in task.system.modes[mode].domain.pieces]
         if lemmas := _lemmas(search, template, task, goals, "a bounding invariant").lemmas:
             return Finding(lemmas)
     return Finding()
-
-
-def _squared_distance(task: Task, names: Sequence[str]) -> Polynomial:
-    """From the centre of the runs, with their bounding box as the unit cube. Zero if they seem to diverge."""
-    columns = [task.system.variables.index(name) for name in names]
-    runs, start = reached(task)[:, columns], points(task, task.initial_pieces())[:, columns]
-    if not len(runs) or not len(start):
-        return Polynomial()
-    usual = max(np.ptp(np.quantile(runs, [0.1, 0.9], axis=0), axis=0).max(), np.abs(start).max())
-    if np.ptp(runs, axis=0).max() > DIVERGENT * usual:
-        return Polynomial()
-    room = np.ptp(runs, axis=0).max() / 16 or 1.0
-    box = zip(names, runs.min(axis=0) - room, runs.max(axis=0) + room, strict=True)
-    return Polynomial.sum(y * y for y in from_frame(unit_frame({x: (low, high) for x, low, high in box})).values())
 
 
 def _halve(search: Search, template: Template, task: Task) -> Finding:

@@ -9,7 +9,7 @@ import numpy as np
 
 from exact.polynomial import Polynomial
 from exact.proof import ONE
-from verify.search.induction import Guess, inductive
+from verify.search.induction import Depth, Guess, inductive
 from verify.search.linear import factors
 from verify.search.scope import moving, views
 from verify.search.screening import round_up
@@ -26,9 +26,16 @@ def attempts(task: Task) -> Iterator[Attempt]:
         "parts of the model, signs and bounds", 0.02 + 0.01 * len(moving(task, view)), partial(_by_programs, view)
     )
 
+    if len(moving(task, view)) > 1:
+        yield Attempt("coupled signs and bounds", 0.15 * len(moving(task, view)), partial(_coupled, view), repeat=False)
+
+
+def _coupled(view: Sequence[str], task: Task) -> Finding:
+    return Finding(inductive(task, [*_signs(task, view), *_bounds(task, view)], Depth.COUPLED))
+
 
 def _exactly(view: Sequence[str], task: Task) -> Finding:
-    return Finding(inductive(task, [Guess((ONE,), "unreachable modes"), *_parts(task, view)], programs=False))
+    return Finding(inductive(task, [Guess((ONE,), "unreachable modes"), *_parts(task, view)], Depth.IDENTITIES))
 
 
 def _by_programs(view: Sequence[str], task: Task) -> Finding:

@@ -1,0 +1,52 @@
+"""Barriers inside a fence: a ball around the simulated runs, taken for granted while the barrier is sought.
+
+On the ball nothing need cancel at infinity, and low degrees often do. The barrier must also keep runs off the ball's
+surface. The fence is then a strict barrier that follows it in the list, which the proof rule lets it rely on.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from exact.polynomial import Polynomial
+from exact.sets import Relation
+from verify.search.frames import squared_distance
+from verify.search.induction import Guess, inductive
+from verify.search.scope import is_bounded, live_modes, ranked_views
+from verify.search.strategies.barriers import alternate, template_seconds, usual_search
+from verify.search.synthesis import Template
+from verify.search.task import Attempt, Finding, Goal, Lemma, Search, Task
+from verify.trusted.obligations import Barrier
+
+RADIUS = 1.5
+"""In units of the ball around the runs' bounding box."""
+
+
+def attempts(task: Task) -> Iterator[Attempt]:
+    for names, rank in ranked_views(task).items():
+        for degree in range(2, task.options.degree + 1, 2) if not is_bounded(task, names) else ():
+            template, label = Template(names, degree), f"degree {degree}, in {len(names)} variables"
+            seconds = rank * template_seconds(task, template)
+            yield Attempt(f"fenced barriers, {label}", 7 * seconds, partial(_fenced, usual_search, template))
+            yield Attempt(f"fenced alternation, {label}", 20 * seconds, partial(_fenced, alternate, template))
+
+
+def _fenced(search: Search, template: Template, task: Task) -> Finding:
+    square, modes = squared_distance(task, template.variables), live_modes(task)
+    if not square:
+        return Finding()
+    fence = square - len(square.variables) * Polynomial.constant(RADIUS) ** 2
+    surface = [
+        Goal(mode, (Relation(fence),), piece) for mode in modes for piece in task.system.modes[mode].domain.pieces
+    ]
+    inside = task.knowing([Lemma(dict.fromkeys(modes, (Barrier(fence),)), (), "")])
+    finding = search(template, replace(inside, goals=(*task.goals, *surface)))
+    if not finding.lemmas:
+        return finding
+    closing = inductive(
+        task.knowing(finding.lemmas), [Guess((fence,), "a fence around the runs")], seconds=task.seconds
+    )
+    strict = {mode for lemma in closing for mode, (barrier,) in lemma.barriers.items() if barrier.strict}
+    return replace(finding, lemmas=finding.lemmas + closing) if strict.issuperset(modes) else Finding()
