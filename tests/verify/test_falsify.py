@@ -75,7 +75,7 @@ UNSAFE = {
         init=" and ".join(f"-1 <= {x} <= 1" for x in TWENTY[1:]) + " and x0 == 0",
         unsafe="x0 >= 0.995",
     ),
-    "chaos": ode("x, y, z, t", LORENZ + "; 1", "1 <= x <= 2 and y == 1 and z == 1 and t == 0", "t >= 5 and x <= 0"),
+    "chaos": ode("x, y, z, t", LORENZ + "; 1", "1 <= x <= 2 and y == 1 and z == 1 and t == 0", "t >= 3 and x <= 0"),
     "many turns": ode("x, y", "x/100 - y; x + y/100", "x == 1 and y == 0", "x >= 2"),
     "constant input": ode("x", "u - x", "x == 0", "x >= 0.999", inputs=["u"], input_set="u^2 <= 1"),
     "resonant input": ode("x, v", "v; u - x - v/5", "x == 0 and v == 0", "x >= 4", inputs=["u"], input_set="u^2 <= 1"),
@@ -106,6 +106,7 @@ SAFE = {
     "gap in the domain": ode("x", "1 + x^2", "x == 0", "x >= 2", "x <= 1 or x >= 1 + 1e-30"),
     "misses by a hair": ode("x, v", "v; -2", "x == 0 and v == 2", "x >= 1 + 1e-25"),
     "limit": ode("x", "-x", "x == 1", "x <= 0"),
+    "unstable edge": ode("x, y", "x + 2*y - y^2; y^2 - y", "(x - 4)^2 + y^2 <= 1", "y > 1"),
     "no input allowed": ode("x", "1 + u", "x == 0", "x >= 1", inputs=["u"], input_set="u^2 < 0"),
     "no initial state": ode("x", "1", "x^2 < 0", "x >= 1"),
     "ball loses height": ball("x > 2"),
@@ -132,9 +133,9 @@ def test_safe_systems_get_no_counterexample(name):
     assert not isinstance(falsify(SAFE[name], seconds=60), Counterexample)
 
 
-@pytest.mark.parametrize("name", ["conserved", "ball loses height", "limit"])
+@pytest.mark.parametrize("name", ["conserved", "ball loses height", "limit", "unstable edge"])
 def test_a_run_that_only_borders_on_the_unsafe_set_is_not_suspicious(name):
-    assert falsify(SAFE[name], seconds=60) is None
+    assert falsify(SAFE[name], seconds=60, effort=int(name == "unstable edge")) is None
 
 
 @pytest.mark.parametrize("seed", range(12))

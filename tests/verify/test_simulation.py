@@ -33,6 +33,12 @@ def test_balls_are_sampled_inside_and_on_the_edge(centre, radius, shear):
     assert distances.min() < 0.4
 
 
+def test_high_powers_about_a_far_centre():
+    x, y = points_of("(x - 9)^2 + (y - 20)^20 <= 4").T
+    values = (x - 9) ** 2 + (y - 20) ** 20
+    assert len(values) == 200 and values.max() == pytest.approx(4) and values.min() < 1
+
+
 def test_equations_are_met():
     x, y, z = points_of("x^2 + y^2 == 1 and z == x*y and x > 0", "xyz").T
     assert np.allclose(x**2 + y**2, 1) and np.allclose(z, x * y) and (x > 0).all()

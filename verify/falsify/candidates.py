@@ -32,10 +32,10 @@ class Round:
     """For each stay in a mode."""
     work: int
     """The steps of all stays together."""
-    shots: int = 6
+    shots: int = 4
     """The candidates that are pursued."""
-    shooting: int = 1500
-    """The steps for shooting at all of them."""
+    shooting: int = 600
+    """The steps for shooting at all of them, at the lowest effort."""
     decades: float = 0
     """The range of magnitudes of unbounded initial variables."""
     deep: bool = False

@@ -52,6 +52,8 @@ class Certifier:
         self.simulator, self.system, self.plan = simulator, simulator.system, split_at_seams(simulator, plan)
         self.obstacle = "no exact initial state was found near its start"
         """Why the last attempt failed."""
+        self.start, self.finished = plan.start, True
+        """The start of the last attempt, and whether the attempts came to an end within their budget."""
 
     @cached_property
     def endings(self) -> list[Ending]:
@@ -68,7 +70,7 @@ class Certifier:
             with budget("validating a run", min(work, CHECKING_STEPS)):
                 return self._first_success()
         except LimitError:
-            self.obstacle = "a rigorous enclosure of it takes too long"
+            self.obstacle, self.finished = "a rigorous enclosure of it takes too long", False
             return None
 
     def _first_success(self) -> Counterexample | None:
@@ -107,6 +109,7 @@ class Certifier:
     def _attempt(self, start: Point, shifts: list[Shift], digits: int, window: float, precision: int) -> Counterexample:
         replay, legs = Replay(self.system, precision), list[Leg]()
         state = replay.begin(self.plan.mode, start, shifts)
+        self.start = np.array([float(ball) for ball in state.balls])
         for ending in self.endings:
             failures = []
             for option in self._options(ending, state, digits, window):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 from itertools import chain, cycle, islice
 
 import numpy as np
@@ -78,7 +79,7 @@ class _Search:
                 if any(candidate.enters for candidate in candidates):
                     break
             found.sort(key=lambda candidate: (not candidate.enters, candidate.rank, candidate.miss))
-            self.steps_left = current.shooting
+            self.steps_left = current.shooting * max(self.effort, 1) ** 2
             for candidate in found[: current.shots]:
                 if counterexample := self._pursue(candidate):
                     return counterexample
@@ -120,6 +121,9 @@ class _Search:
                 return counterexample
         except ProofError as error:
             certifier.obstacle = str(error)
-        if shooting.fit.suspicious and self.suspect is None:
-            self.suspect = Suspect(system, shooting.plan, certifier.obstacle)
+        if self.suspect is None and shooting.fit.suspicious and (certifier.finished or shooting.fit.miss < -ON_EDGE):
+            # Shooting may have made use of a start that is outside the initial set by a rounding error.
+            plan = replace(shooting.plan, start=certifier.start)
+            if Shooting(self.simulator, plan, shooting.target).fit.suspicious:
+                self.suspect = Suspect(system, plan, certifier.obstacle)
         return None

@@ -51,7 +51,7 @@ class Shooting:
     """The unknowns are a vector: the start, then the duration and the inputs of each stretch."""
 
     def __init__(self, simulator: Simulator, plan: Plan, target: Region) -> None:
-        self.simulator, self.stretches = simulator, plan.stretches
+        self.simulator, self.stretches, self.target = simulator, plan.stretches, target
         self.unknowns = np.concatenate([plan.start, *(np.append(s.duration, s.inputs) for s in plan.stretches)])
         self.initial = simulator.inits[plan.mode].nearest(plan.start)
         self.iterations = 0

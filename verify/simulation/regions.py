@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import reduce
 
 import gmpy2
 import numpy as np
 
-from exact.polynomial import ZERO, Polynomial, Rational
+from exact.polynomial import Polynomial
 from exact.sets import Piece, Relation, Set
+from verify.simulation.bounds import box
 from verify.simulation.evaluator import LARGEST, Array, Evaluator, to_float
 from verify.simulation.tolerances import DAMPING, ON_SET, STRICTLY_INSIDE
 
@@ -29,7 +30,7 @@ class Region:
 
     def __init__(self, piece: Piece, variables: Sequence[str], frame: tuple[Array, Array] | None = None) -> None:
         self.piece, self.variables = piece, variables
-        low, high = _box(piece, variables)
+        low, high = box(piece, variables)
         self.empty = any(a > b for a, b in zip(low, high, strict=True)) or not all(
             relation.holds({}) for relation in piece if not relation.polynomial.degree
         )
@@ -115,8 +116,13 @@ class Region:
 class Union:
     """A set in floating point."""
 
-    def __init__(self, states: Set, variables: Sequence[str]) -> None:
-        regions = (Region(piece, variables) for piece in states.pieces)
+    def __init__(self, states: Set, variables: Sequence[str], frame: tuple[Array, Array] | None = None) -> None:
+        pieces: dict[frozenset[Relation], Piece] = {}
+        for piece in sorted(states.pieces, key=lambda piece: len(set(piece))):
+            # A negated union expands to thousands of pieces, nearly all of them inside others.
+            if not any(map(frozenset(piece).issuperset, pieces)):
+                pieces[frozenset(piece)] = piece
+        regions = (Region(piece, variables, frame) for piece in pieces.values())
         self.regions = [region for region in regions if not region.empty]
 
     def gap(self, points: Array, units: Array | None = None) -> Array:
@@ -144,50 +150,6 @@ def _normalised(p: Polynomial) -> Polynomial:
 
 def _is_bound(relation: Relation) -> bool:
     return relation.sign != ">" and relation.polynomial.degree == len(relation.polynomial.variables) == 1
-
-
-def _box(piece: Piece, variables: Sequence[str]) -> tuple[list[Rational], list[Rational]]:
-    low, high = dict.fromkeys(variables, -LARGEST), dict.fromkeys(variables, LARGEST)
-    for relation in piece:
-        for p in (relation.polynomial, -relation.polynomial)[: 1 + (relation.sign == "==")]:
-            for name, a, b in _bounds(p):
-                low[name], high[name] = max(low[name], a), min(high[name], b)
-    return list(low.values()), list(high.values())
-
-
-def _bounds(p: Polynomial) -> Iterable[tuple[str, Rational, Rational]]:
-    """Bounds on variables where p >= 0, if that set is a half-line or an ellipsoid.
-
-    With p = peak - (x - c)' H (x - c) / 2, variable i is within sqrt(2 peak inverse(H)[i, i]) of c[i].
-    """
-    names = p.variables
-    if p.degree == len(names) == 1:
-        slope = p.terms[((names[0], 1),)]
-        edge = -p.constant_term / slope
-        yield (names[0], edge, LARGEST) if slope > 0 else (names[0], -LARGEST, edge)
-    elif p.degree == 2:
-        slopes = [p.derivative(name) for name in names]
-        inverse = _definite_inverse([[-slope.terms.get(((name, 1),), ZERO) for name in names] for slope in slopes])
-        if inverse is None:
-            return
-        centre = inverse @ np.array([slope.constant_term for slope in slopes], dtype=object)
-        peak = p.evaluate(dict(zip(names, centre, strict=True)))
-        for name, middle, width in zip(names, centre, inverse.diagonal(), strict=True):
-            radius = gmpy2.mpq(gmpy2.sqrt(2 * peak * width)) if peak >= 0 else -1
-            yield name, middle - radius, middle + radius
-
-
-def _definite_inverse(matrix: list[list[Rational]]) -> Array | None:
-    """The exact inverse of a symmetric matrix, if it is positive definite."""
-    rows = np.hstack([np.array(matrix, dtype=object), np.eye(len(matrix), dtype=object)])
-    for i in range(len(rows)):
-        if rows[i, i] <= 0:
-            return None
-        rows[i] /= rows[i, i]
-        for j in np.flatnonzero(rows[:, i]):
-            if j != i:
-                rows[j] -= rows[j, i] * rows[i]
-    return rows[:, len(rows) :]
 
 
 @np.errstate(all="ignore")

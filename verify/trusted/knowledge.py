@@ -13,7 +13,7 @@ from flint import arb, fmpq, fmpq_mpoly_ctx
 
 from exact.errors import ProofError
 from exact.limits import spend
-from exact.polynomial import Polynomial, Rational
+from exact.polynomial import Polynomial, Rational, rational
 from exact.sets import Relation, Set
 
 Poly: TypeAlias = Any  # flint.fmpq_mpoly
@@ -127,7 +127,8 @@ def constant(p: Poly) -> fmpq | None:
 
 
 def fraction(value: Rational) -> fmpq:
-    return fmpq(int(value.numerator), int(value.denominator))
+    exact = rational(value)
+    return fmpq(int(exact.numerator), int(exact.denominator))
 
 
 def _degree(p: Poly) -> int:
