@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from verify.certificates import check as check
     from verify.certificates import load_certificate as load_certificate
     from verify.certificates import save_certificate as save_certificate
+    from verify.plotting import plot as plot
     from verify.reading.systems import hybrid as hybrid
     from verify.reading.systems import load as load
     from verify.reading.systems import loads as loads
@@ -48,6 +49,7 @@ _HOMES = {
     "load_certificate": "verify.certificates",
     "loads": "verify.reading.systems",
     "ode": "verify.reading.systems",
+    "plot": "verify.plotting",
     "prove": "verify.search",
     "prove_many": "verify.batch",
     "save_certificate": "verify.certificates",

@@ -1,0 +1,63 @@
+"""`seawall plot`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import click
+
+from exact.errors import InputError
+from exact.files import within
+from exact.parser import parse_polynomial
+from exact.polynomial import Rational
+from verify.cli.common import progress, require_output
+from verify.display import printable
+from verify.reading.systems import model_file
+
+
+@click.command("plot")
+@click.argument("file", metavar="MODEL|CERT")
+@click.option("-o", "--output", metavar="PICTURE", required=True, help="A .png, .svg, .pdf, .jpg or .webp file.")
+@click.option("--axes", metavar="X,Y", help="The two variables to show.")
+@click.option("--at", metavar="Z=VALUE,...", multiple=True, help="The slice: values of the other variables.")
+@click.option("--window", metavar="X=LOW:HIGH,...", multiple=True, help="The limits of the axes.")
+@click.option("--mode", "modes", metavar="NAME", multiple=True, help="Show only this mode; may be repeated.")
+@click.option("--runs", type=int, default=6, show_default=True, help="The number of sample runs.")
+def command(
+    file: str, output: str, axes: str | None, at: Sequence[str], window: Sequence[str], modes: Sequence[str], runs: int
+) -> None:
+    """Draw the flow, the sets and sample runs of a model; from a certificate, also its barriers or its run.
+
+    \b
+    Examples:
+      seawall plot examples/example3.toml -o flow.png
+      seawall plot examples/example5.toml -o slice.svg --axes x1,x3 --at x2=0 --window x1=-4:4
+    """
+    from verify.plotting import save_picture
+
+    require_output(output, [model_file(file)])
+    values = {name: _number("--at", text) for name, text in _assignments("--at", at)}
+    limits = {x: [_number("--window", end) for end in text.split(":")] for x, text in _assignments("--window", window)}
+    try:
+        with progress("drawing"):
+            save_picture(file, output, axes=axes, at=values, window=limits, modes=modes, runs=runs)
+    except ModuleNotFoundError as error:
+        if error.name != "matplotlib":
+            raise
+        raise InputError(str(error)) from None
+    except OSError as error:
+        raise InputError(f"{output}: the picture cannot be written: {error.strerror}") from None
+    click.echo(f"Picture: {printable(output)}")
+
+
+def _assignments(option: str, texts: Sequence[str]) -> Iterator[tuple[str, str]]:
+    for part in (part for text in texts for part in text.split(",")):
+        name, equals, value = part.partition("=")
+        if not equals:
+            raise InputError(f"{option}: {part!r} has no '='")
+        yield name.strip(), value
+
+
+def _number(option: str, text: str) -> Rational:
+    with within(option):
+        return parse_polynomial(text, names=()).constant_term

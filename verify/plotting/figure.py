@@ -1,0 +1,107 @@
+"""Whole pictures: a panel for each mode and a legend, on the caller's axes or in a file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from exact.errors import InputError
+from exact.files import PathLike
+from verify.plotting.scene import scene_of
+from verify.plotting.view import choose_axes, choose_view
+from verify.trusted.system import require_names
+
+PANEL_INCHES = (5.4, 4.4)
+PANELS_PER_ROW = 3
+MAX_PANELS = 24
+MAX_RUNS = 1000
+DOTS_PER_INCH = 130
+
+FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "webp")
+
+
+def plot(
+    subject: Any,
+    ax: Any = None,
+    *,
+    axes: Sequence[str] | str | None = None,
+    at: Mapping[str, Any] | None = None,
+    window: Mapping[str, Sequence[Any]] | None = None,
+    modes: Sequence[str] | str | None = None,
+    runs: int = 6,
+) -> Any:
+    """Draw a system, a result, a certificate, or the file of a model or certificate.
+
+    `ax` is a matplotlib axis, or one for each mode; by default a new figure is made. `axes` names the two variables
+    to show, `at` fixes others, and `window` maps a shown variable to its limits. `modes` chooses the panels, and
+    `runs` is the number of sample runs. Returns the axis, or a list of them if there are several panels.
+    """
+    require_matplotlib()
+    from matplotlib.figure import Figure
+
+    from verify.plotting.panel import Panel
+
+    if not 0 <= runs <= MAX_RUNS:
+        raise InputError(f"the number of runs must be from 0 to {MAX_RUNS}")
+    with np.errstate(all="ignore"):
+        scene = scene_of(subject, runs)
+        shown = [modes] if isinstance(modes, str) else list(modes or scene.system.modes)
+        require_names("modes", shown, scene.system.modes)
+        if len(shown) > MAX_PANELS:
+            raise InputError(f"there are {len(shown)} modes; choose at most {MAX_PANELS} of them")
+        names = choose_axes(scene, axes)
+        views = [choose_view(scene, mode, names, at or {}, window or {}) for mode in shown]
+        own = ax is None or isinstance(ax, Figure)
+        targets = _new_axes(ax, len(shown)) if own else list(np.ravel(ax))
+        if len(targets) != len(shown):
+            raise InputError(f"{len(shown)} modes need as many axes, not {len(targets)}; choose some with modes=")
+        panels = [Panel(*each) for each in zip(targets, [scene] * len(shown), shown, views, strict=True)]
+        for panel in panels:
+            panel.draw()
+    legend = {label: handle for panel in panels for label, handle in panel.legend.items()}
+    if legend and own:
+        style = {"ncols": 3 * min(len(shown), 2), "fontsize": "small", "frameon": False}
+        targets[0].figure.legend(legend.values(), legend, loc="outside lower center", **style)
+    elif legend:
+        targets[0].legend(legend.values(), legend, loc="upper right", fontsize="small").set_zorder(10)
+    return targets if len(targets) > 1 else targets[0]
+
+
+def save_picture(subject: Any, path: PathLike, **options: Any) -> None:
+    """Write the picture atomically, in the format that the file's name ends in. No window is opened."""
+    require_matplotlib()
+    from matplotlib.figure import Figure
+
+    form = Path(path).suffix.lower().removeprefix(".")
+    if form not in FORMATS:
+        raise InputError(f"{path}: the name of a picture must end in .{', .'.join(FORMATS)}")
+    figure, target = Figure(), Path(path).resolve()
+    if target.exists() and not target.is_file():
+        raise InputError(f"{path}: this is not an ordinary file")
+    plot(subject, figure, **options)
+    with TemporaryDirectory(prefix=".seawall-", dir=target.parent) as folder:
+        draft = Path(folder, "draft")
+        figure.savefig(draft, format=form, dpi=DOTS_PER_INCH)
+        draft.replace(target)
+
+
+def require_matplotlib() -> None:
+    if find_spec("matplotlib") is None:
+        raise ModuleNotFoundError("pictures need matplotlib: install the extra, seawall[plot]", name="matplotlib")
+
+
+def _new_axes(figure: Any, count: int) -> list[Any]:
+    if figure is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure()
+    columns = 2 if count == 4 else min(count, PANELS_PER_ROW)
+    rows = -(-count // columns)
+    figure.set_layout_engine("constrained")
+    figure.set_size_inches(PANEL_INCHES[0] * columns, PANEL_INCHES[1] * rows + 0.6)
+    return [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
