@@ -216,7 +216,7 @@ class _Row:
     def _power(self) -> Value:
         """Signs and powers, grouped to the right: -a^-b^c is -(a^(-(b^c)))."""
         start, negative, value = self._next.start, self._signs(), self._atom()
-        tower = []
+        tower: list[tuple[bool, Polynomial]] = []
         while self._next.kind == "^":
             if self._take().text not in ("^", "**", "ˆ") and tower:
                 raise Misread(self._next.start, "a raised number after an exponent is ambiguous: add parentheses")
