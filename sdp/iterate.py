@@ -8,7 +8,7 @@ from sdp.arrays import Floats, norm, totals
 from sdp.cone import Cone
 from sdp.model import Model
 
-START_X, START_S = 10.0, 100.0
+START_X, START_S = 3.0, 100.0
 """How far the starting point exceeds the size that the scaled data suggest. A large S also lets y grow early,
 which problems without a primal interior need."""
 

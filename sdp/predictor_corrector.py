@@ -13,12 +13,13 @@ from sdp.trace import Clock
 ROUGH, FINE = 2e-2, 2e-3
 """Relative accuracy of a step length that only sets the target, and of one that is taken."""
 
-CAUTIOUS, BOLD = 0.9, 0.99
-"""The share of the way to the boundary that is taken, after a very short step and after a full one."""
+CLEARANCE, LEAST_CLEARANCE, MOST_CLEARANCE = 0.25, 1e-3, 0.2
+"""A step stops short of the boundary by this multiple of the factor by which it reduces mu, within these bounds.
+The eigenvalue that blocks it then falls about as fast as the others, which keeps the iterate central."""
 
-CORRECTORS = ((0.0, 1, 0.9), (4.0, 2, 1.0), (12.0, 3, 1.0))
-"""From each ratio of the Newton matrix's cost to a direction's: how many further correctors to try, as long as
-a step is shorter than the last number."""
+CORRECTOR_PRICE, MAX_CORRECTORS = 5.0, 3
+"""A further corrector saves under a tenth of the iterations. One is tried for each time that the Newton matrix
+costs this many directions."""
 
 GAP_SHARE = 0.3
 """Once the residuals add more to the gap than <X, S> does, mu is held at up to this share of its value."""
@@ -37,32 +38,43 @@ def predictor_corrector(
     model: Model, matrix: NewtonMatrix, settings: Settings, clock: Clock
 ) -> Iterator[tuple[Iterate, None]]:
     """Yield iterates for as long as they are asked for."""
-    _, correctors, long_enough = max(row for row in CORRECTORS if matrix.cost >= row[0] * model.cone.cost)
-
-    def step(point: Iterate) -> Iterate:
-        system = NewtonSystem(model, matrix, point, clock)
-        d = system.direction(Target(0.0))
-        clock.lap("directions")
-        target = _target(model, point, d, settings.tolerance)
-        a = b = 0.0
-        for _ in range(1 + correctors):
-            clock.lap("steps")
-            corrected = system.refined(target, system.direction(target, d))
-            clock.lap("directions")
-            lengths = longest_steps(model.cone, point, corrected, 1.0 / BOLD, FINE)
-            if lengths[0] * lengths[1] < a * b:
-                break
-            d, (a, b) = corrected, lengths
-            if min(a, b) >= long_enough:
-                break
-        share = CAUTIOUS + (BOLD - CAUTIOUS) * min(a, b, 1.0)
-        return advance(model, point, d, *(1.0 if BOLD * length > 1.0 - FINE else share * length for length in (a, b)))
-
+    correctors = 1 + min(int(matrix.cost / (CORRECTOR_PRICE * model.cone.cost)), MAX_CORRECTORS)
     point = starting_point(model)
     while True:
         yield point, None
-        point = step(point)
+        system = NewtonSystem(model, matrix, point, clock)
+        point = _step(model, system, point, correctors, settings.tolerance, clock)
+        del system  # before the next one is built: it holds matrices
         clock.lap("steps")
+
+
+def _step(
+    model: Model, system: NewtonSystem, point: Iterate, correctors: int, tolerance: float, clock: Clock
+) -> Iterate:
+    """Each corrector takes the second-order term from the direction before, and counts if it gets further."""
+    d = system.direction(Target(0.0))
+    clock.lap("directions")
+    target = _target(model, point, d, tolerance)
+    a = b = 0.0
+    for _ in range(correctors):
+        clock.lap("steps")
+        corrected = system.refined(target, system.direction(target, d))
+        clock.lap("directions")
+        lengths = longest_steps(model.cone, point, corrected, 1.0 / (1.0 - MOST_CLEARANCE), FINE)
+        if lengths[0] * lengths[1] < a * b:
+            break
+        d, (a, b) = corrected, lengths
+        if min(a, b) * (1.0 - LEAST_CLEARANCE) >= 1.0:
+            break
+    clearance = CLEARANCE * _reduction(point, d, min(a, 1.0), min(b, 1.0))
+    share = 1.0 - min(max(clearance, LEAST_CLEARANCE), MOST_CLEARANCE)
+    return advance(model, point, d, min(share * a, 1.0), min(share * b, 1.0))
+
+
+def _reduction(point: Iterate, d: Direction, a: float, b: float) -> float:
+    """The factor, between 0 and 1, by which steps of these lengths multiply mu."""
+    before, after = point.s.dot(point.x), (point.s + b * d.s).dot(point.x + a * d.x)
+    return float(min(after / before, 1.0)) if after > 0.0 and before > 0.0 else 0.0
 
 
 def _target(model: Model, point: Iterate, predictor: Direction, tolerance: float) -> Target:
@@ -71,8 +83,7 @@ def _target(model: Model, point: Iterate, predictor: Direction, tolerance: float
     if not inner > 0.0:
         return Target(0.0)
     a, b = longest_steps(model.cone, point, predictor, 1.0, ROUGH)
-    reached = float((point.s + b * predictor.s).dot(point.x + a * predictor.x)) / inner
-    sigma = min(max(reached, 0.0), 1.0) ** max(1.0, 3.0 * min(a, b) ** 2)
+    sigma = _reduction(point, predictor, a, b) ** max(1.0, 3.0 * min(a, b) ** 2)
     primal_effect = abs(float(point.y.dot(point.primal_residual)))
     dual_effect = abs(float(point.x.dot(point.dual_residual)))
     sigma = max(sigma, GAP_SHARE * min(1.0, max(primal_effect, dual_effect) / inner - 1.0))
