@@ -60,8 +60,8 @@ class _Kernel:
 
 def guess_faces(system: System, spectra: Sequence[Spectrum]) -> Iterator[System]:
     """Restrictions of the system to smaller faces, the most likely first."""
-    for cut in _cuts(np.concatenate([spectrum.values for spectrum in spectra])):
-        guesses = [_guess(block.basis, s, cut) for block, s in zip(system.blocks, spectra, strict=True)]
+    for nullities in _nullities(spectra):
+        guesses = [_guess(block.basis, s, k) for block, s, k in zip(system.blocks, spectra, nullities, strict=True)]
         for route in (0, -1):
             bases = [guess[route] for guess in guesses]
             if sum(map(len, bases)) < system.sides.sum():
@@ -70,16 +70,31 @@ def guess_faces(system: System, spectra: Sequence[Spectrum]) -> Iterator[System]
                 break
 
 
-def _cuts(eigenvalues: Array) -> list[float]:
-    """The eigenvalues that lie just below the widest gaps."""
-    values = np.sort(eigenvalues)
-    ratios = np.where(values[:-1] <= KERNEL_EIGENVALUE, values[1:] / values[:-1], 0)
-    return [values[k] for k in np.argsort(-ratios)[:MAX_CUTS] if ratios[k] >= SPECTRAL_GAP]
+def _nullities(spectra: Sequence[Spectrum]) -> list[tuple[int, ...]]:
+    """Guesses of each block's nullity: at the widest gaps of all eigenvalues together, then at each block's own.
+
+    Zeros of different orders give eigenvalues of different sizes, and among many blocks those fill every common gap.
+    """
+    values = np.sort(np.concatenate([spectrum.values for spectrum in spectra]))
+    gaps = _gaps(values, KERNEL_EIGENVALUE)
+    cuts = [values[k] for k in np.argsort(-gaps)[:MAX_CUTS] if gaps[k]]
+    guesses = [tuple(int((s.values <= cut).sum()) for s in spectra) for cut in cuts]
+    for ceiling in (KERNEL_EIGENVALUE**2, KERNEL_EIGENVALUE):
+        own = (
+            _gaps(np.append(s.values, max(s.values[-1], values[-1] * KERNEL_EIGENVALUE**0.5)), ceiling) for s in spectra
+        )
+        guesses.append(tuple(int(gaps.argmax()) + 1 if gaps.any() else 0 for gaps in own))
+    return list(dict.fromkeys(guesses))
 
 
-def _guess(basis: Basis, spectrum: Spectrum, cut: float) -> list[Basis]:
-    """The basis that the rational rows of the kernel leave, and, if others remain, the one from lattice reduction."""
-    nullity = int((spectrum.values <= cut).sum())
+def _gaps(values: Array, ceiling: float) -> Array:
+    """The ratio of each sorted value to the one before, or 0 where that cannot be the end of a kernel."""
+    ratios = values[1:] / values[:-1]
+    return np.where((values[:-1] <= ceiling) & (ratios >= SPECTRAL_GAP), ratios, 0)
+
+
+def _guess(basis: Basis, spectrum: Spectrum, nullity: int) -> list[Basis]:
+    """The basis that the kernel's rational rows leave. If others remain, one from lattice reduction precedes it."""
     if nullity in (0, len(basis)):
         return [Basis(()) if nullity else basis]
     kernel = _echelon(spectrum, nullity)

@@ -18,7 +18,7 @@ from sos.tolerances import MAX_SECONDS, QUICK_SECONDS, SPARSE_GAIN
 
 @dataclass(frozen=True)
 class Size:
-    """Upper bounds on a program before pruning, and a guess of the solver's time that is good to a factor of a few."""
+    """The size of a program before pruning, roughly, and a guess of the solver's time that is good to a factor of a few."""
 
     equations: int
     blocks: int
@@ -89,13 +89,15 @@ class Model:
 
 
 def _shape(e: Expression, support: set[Monomial], layout: Layout | None = None) -> tuple[int, list[tuple[int, int]]]:
-    """A bound on the rows of an identity, and for each block its side and the terms of its weight."""
+    """About how many rows an identity has, and for each block its side and the terms of its weight."""
     blocks = [(len(square.basis), len(factor.terms)) for square, factor in e.squares.items()]
     if layout is None:
         return len(support) + sum(len(s.basis.products) * len(factor.terms) for s, factor in e.squares.items()), blocks
     blocks += [(len(s.basis), len(s.product.terms)) for s in layout.multipliers]
-    rows = len(support) + sum(side * (side + 1) // 2 * terms for side, terms in blocks)
-    return min(rows, math.comb(layout.variables + max(layout.degree, e.degree), layout.variables)), blocks
+    if layout.multiples:
+        rows = len(support) + layout.monomials + sum(len(q.basis) * len(q.equation.terms) for q in layout.multiples)
+        return min(rows, math.comb(layout.variables + max(layout.degree, e.degree), layout.variables)), blocks
+    return max(len(support), layout.monomials), blocks
 
 
 def _seconds(rows: int, blocks: list[tuple[int, int]]) -> float:

@@ -8,8 +8,11 @@ from enum import StrEnum
 from typing import Any
 
 from exact import LimitError, NegativityCertificate, NonnegativityCertificate, Polynomial, Relation, as_polynomial
+from exact.polynomial import ZERO, monomial_product
 from exact.proof import ONE, Gram, Identity, Term
+from exact.psd import is_psd
 from exact.sets import Piece
+from sos.bases import SignSymmetry, all_monomials, monomial_basis
 from sos.deadline import Deadline
 from sos.display import Report, point_text
 from sos.factors import split_square
@@ -17,7 +20,10 @@ from sos.points import RationalPoint
 from sos.program import Program, as_domain, whole_number
 from sos.refutation import refute
 from sos.relaxations import EXTRA_DEGREE, Relaxation, Task, ladder
-from sos.tolerances import DEFAULT_SECONDS
+from sos.tolerances import DEFAULT_SECONDS, MAX_SECONDS
+
+MAX_QUADRATIC = 300
+"""A quadratic in more variables than this is sparse in practice, and better split into cliques."""
 
 POLISHED_MINIMA = 3
 """How many of the lowest local minima are looked at in exact arithmetic."""
@@ -102,12 +108,16 @@ def _search(
     root, core = (ONE, task.polynomial) if task.region.relations else split_square(task.polynomial)
     reduced = replace(task, polynomial=core)
     for step, relaxation in enumerate(ladder([reduced], max_degree and max_degree - 2 * root.degree)):
-        if identity := _prove(reduced, relaxation, deadline.share(0.4 if step else 0.8)):
-            yield task.lift(_times_square(identity, root, core), p)
-        yield None
+        try:
+            identity, is_last = _prove(reduced, relaxation, deadline.share(0.4 if step else 0.8)), False
+        except LimitError:  # without products of constraints, it is smaller than all that follow
+            identity, is_last = None, relaxation.products == 1 and not relaxation.unknown_denominator
+        yield identity and task.lift(_times_square(identity, root, core), p)
         if step == 0:
             minima = landscape.minima(landscape.random_starts(), deadline.share(0.3))[:POLISHED_MINIMA]
             yield negative(x for low in minima for x in (*landscape.rational_points(low), *landscape.polished(low)))
+        if is_last:
+            return
         if piece and relaxation == Relaxation(2):
             extra = EXTRA_DEGREE if max_degree is None else max_degree - task.least_degree
             yield refute(
@@ -116,15 +126,25 @@ def _search(
 
 
 def _prove(task: Task, relaxation: Relaxation, deadline: Deadline) -> Identity | None:
+    if task.polynomial.degree <= 2 and not task.region.relations and len(task.landscape.names) <= MAX_QUADRATIC:
+        return None if relaxation.extra else _quadratic(task.polynomial)
     program = Program()
-    try:
-        claim = relaxation.require(program, task)
-        if program.size().seconds > min(deadline.remaining, DEFAULT_SECONDS if relaxation.extra else float("inf")):
-            return None
-        proved = program.solve(time_limit=deadline.limit).certify(time_limit=deadline.limit)
-    except LimitError:
-        return None
+    claim = relaxation.require(program, task)
+    if program.size().seconds > min(deadline.remaining, DEFAULT_SECONDS if relaxation.extra else MAX_SECONDS):
+        raise LimitError("the program would take too long")
+    proved = program.solve(time_limit=deadline.limit).certify(time_limit=deadline.limit)
     return claim.identity(proved) if proved else None
+
+
+def _quadratic(p: Polynomial) -> Identity | None:
+    """A quadratic has only one Gram matrix, so no program is needed. Variables that never meet get separate blocks."""
+    terms = []
+    for part in SignSymmetry(p.terms, p.variables).split(all_monomials(p.variables, 1)):
+        rows = tuple(tuple(p.terms.get(monomial_product(a, b), ZERO) / (1 + (a != b)) for a in part) for b in part)
+        if not is_psd(rows):
+            return None
+        terms.append(Term(Gram(monomial_basis(part).polynomials, rows)))
+    return Identity(Term(Gram.constant(1), (-p,)), tuple(terms))
 
 
 def _times_square(identity: Identity, root: Polynomial, core: Polynomial) -> Identity:

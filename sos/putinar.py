@@ -31,6 +31,9 @@ from sos.tolerances import MAX_BASIS
 MAX_PRODUCTS = 5000
 """The most products of constraints in one identity."""
 
+COUNTED_TERMS = 500, 1_000_000
+"""The range of sizes in which the equations of an identity are counted rather than bounded."""
+
 
 class Sparsity(StrEnum):
     """How far Gram matrices are split, sparsest first. Sign symmetry, which loses nothing, is always used."""
@@ -66,6 +69,17 @@ class Layout:
     multiples: tuple[Multiple, ...]
     variables: int
     degree: int
+
+    @cached_property
+    def monomials(self) -> int:
+        """A bound on the monomials of the multipliers' terms. They are counted where that matters and is affordable."""
+        terms = sum(len(s.basis) * (len(s.basis) + 1) // 2 * len(s.product.terms) for s in self.multipliers)
+        bound = min(terms, math.comb(self.variables + self.degree, self.variables))
+        if bound < COUNTED_TERMS[0] or terms > COUNTED_TERMS[1]:
+            return bound
+        return len(
+            np.unique(np.concatenate([product_keys(s.basis, s.product.terms).ravel() for s in self.multipliers]))
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

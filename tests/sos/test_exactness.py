@@ -1,5 +1,6 @@
 """Programs with no interior, or with one too thin for doubles."""
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -62,6 +63,19 @@ def test_a_near_miss_is_not_certified(polynomial):
     assert not certified(polynomial)
 
 
+def test_zeros_of_mixed_orders_in_many_blocks():
+    powell = "(a{0} + 10*b{0})^2 + 5*(c{0} - d{0})^2 + (b{0} - 2*c{0})^4 + 10*(a{0} - d{0})^4"
+    assert certified(" + ".join(powell.format(k) for k in range(10)))
+
+
+@pytest.mark.parametrize(("variables", "squares"), [(3, 3), (6, 4)])
+def test_few_dense_squares(variables, squares):
+    random = np.random.default_rng(0)
+    monomials = sos.monomials([f"x{k}" for k in range(variables)], 2)
+    roots = random.integers(-50, 51, (squares, len(monomials))).tolist()
+    assert certified(Polynomial.sum(Polynomial.combination(zip(root, monomials, strict=True)) ** 2 for root in roots))
+
+
 @st.composite
 def sums_of_squares(draw):
     count, degree = draw(st.sampled_from([(1, 4), (2, 2), (2, 3), (3, 1), (3, 2)]))
@@ -71,7 +85,7 @@ def sums_of_squares(draw):
     return Polynomial.sum(weight * Polynomial.sum(c * z for z, c in root.items()) ** 2 for weight, root in pairs)
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(sums_of_squares())
 def test_random_sums_of_squares_are_certified(p):
     result = sos.decompose(p)

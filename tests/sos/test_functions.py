@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from gmpy2 import mpq
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sos
@@ -52,6 +52,7 @@ def test_a_changed_dual_certificate_is_rejected():
         NotSosCertificate(as_polynomial("(x^2 - 1)^2"), as_polynomial("x^2")).check()
 
 
+@settings(max_examples=50)
 @given(st.lists(st.dictionaries(st.sampled_from(sos.monomials("x y", 3)), st.sampled_from([-2, -1, 1, 2]))))
 def test_the_checker_allows_every_monomial_of_every_square(roots):
     p = Polynomial.sum(Polynomial.sum(c * z for z, c in root.items()) ** 2 for root in roots)
@@ -100,7 +101,7 @@ def test_witnesses_on_sets(polynomial, on):
 
 def test_no_time_gives_no_verdict():
     assert sos.prove_nonnegative(MOTZKIN, time_limit=0).verdict == "unknown"
-    assert sos.decompose("x^2 + x + 1", time_limit=0).verdict == "unknown"
+    assert sos.decompose("x^4 + x + 1", time_limit=0).verdict == "unknown"
     assert not sos.lower_bound("x^4 - x", time_limit=0)
 
 

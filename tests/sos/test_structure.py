@@ -48,6 +48,13 @@ def test_a_long_chain_gets_small_blocks():
     assert max(len(gram.basis) for gram in result.grams) <= 6
 
 
+@pytest.mark.parametrize(("weight", "verdict"), [("1/60", "nonnegative"), ("1/59.999", "negative")])
+def test_a_dense_quadratic_in_many_variables(weight, verdict):
+    names = [f"x{k}" for k in range(60)]
+    spread = " + ".join(f"{x}^2" for x in names) + f" - {weight}*({' + '.join(names)})^2"
+    assert sos.prove_nonnegative(spread).verdict == verdict
+
+
 def test_a_dense_quartic():
     assert sos.decompose(dense_quartic(6)).verdict == "sos"
 
