@@ -21,7 +21,7 @@ from exact.sets import Piece
 from sos.deadline import Deadline
 from sos.display import Report, number_text, point_text
 from sos.expression import Expression
-from sos.points import RationalPoint, largest_coefficient
+from sos.points import RationalPoint, is_form, largest_coefficient
 from sos.program import Program, Sparse, as_domain, sparsities, whole_number
 from sos.proved import ExactSolution
 from sos.relaxations import Claim, Relaxation, Task, ladder
@@ -117,6 +117,8 @@ class _Search:
                 value = task.polynomial.evaluate(point)
                 if self._upper is None or value < self._upper - self._tolerance(value) * SIMPLICITY:
                     self._point, self._upper = task.restore(point, self._names), value
+        if not task.region.relations and is_form(task.polynomial):  # a form that is negative scales to minus infinity
+            self._ran_away |= self._upper is not None and self._upper < 0
         return bounded
 
     def _tolerance(self, value: Rational) -> Rational:

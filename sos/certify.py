@@ -53,7 +53,8 @@ class Certifier:
                 return None
             if point.status == sdp.Status.STOPPED:
                 return self.certify(system, MarginProgram(system).solve(self._deadline, stop_early=False))
-        if system.least_gap(point.values) < LOST_GAP and point.margin <= point.error:
+        is_trivial = system.least_gap(point.values) < LOST_GAP and point.margin <= point.error
+        if is_trivial or point.status == sdp.Status.TIME_LIMIT:
             return None
         noise = max(abs(point.margin), point.error)
         return (

@@ -18,7 +18,7 @@ from sos.tolerances import MAX_SECONDS, QUICK_SECONDS, SPARSE_GAIN
 
 @dataclass(frozen=True)
 class Size:
-    """The size of a program before pruning, roughly, and a guess of the solver's time that is good to a factor of a few."""
+    """A program's rough size before pruning, and a guess of the solver's time, good to a factor of a few."""
 
     equations: int
     blocks: int
