@@ -65,27 +65,35 @@ def from_frame(frame: Frame) -> dict[str, Polynomial]:
 def _separable_extent(p: Polynomial) -> dict[str, Interval]:
     if any(len(monomial) > 1 for monomial in p.terms):
         return {}
+    centres = {name: _mean_root(p, name) for name in p.variables}
+    p = p.substitute({name: Polynomial.variable(name) + centre for name, centre in centres.items() if centre})
     try:
-        parts = {name: _centred(p, name) for name in p.variables}
-        peaks = {name: _peak(coefficients) for name, (_, coefficients) in parts.items()}
+        parts = {name: _coefficients(p, name) for name in centres}
+        peaks = {name: _peak(coefficients) for name, coefficients in parts.items()}
         box = {}
-        for name, (centre, coefficients) in parts.items():
+        for name, coefficients in parts.items():
             slack = float(p.constant_term) + sum(peak for other, peak in peaks.items() if other != name)
             if math.isfinite(slack):
-                low, high = _where_nonnegative([*coefficients[:-1], coefficients[-1] + slack])
-                box[name] = centre + low, centre + high
+                low, high = _where_nonnegative([*coefficients[:-1], slack])
+                box[name] = float(centres[name]) + low, float(centres[name]) + high
     except (OverflowError, np.linalg.LinAlgError):  # numbers beyond floating point tell nothing at a glance
         return {}
     return box
 
 
-def _centred(p: Polynomial, name: str) -> tuple[float, list[float]]:
-    """The part of p in one variable, about the mean of its roots, highest power first."""
-    part = Polynomial({m: c for m, c in p.terms.items() if m and m[0][0] == name})
-    n = part.degree
-    centre = -part.terms.get(((name, n - 1),), 0) / (n * part.terms[((name, n),)])
-    part = part.substitute({name: Polynomial.variable(name) + centre})
-    return float(centre), [float(part.terms.get(((name, k),) if k else (), 0)) for k in range(n, -1, -1)]
+def _degree(p: Polynomial, name: str) -> int:
+    return max(monomial[0][1] for monomial in p.terms if monomial and monomial[0][0] == name)
+
+
+def _mean_root(p: Polynomial, name: str) -> Rational:
+    """Of the part of p in one variable. About this point its coefficients do not cancel in floating point."""
+    n = _degree(p, name)
+    return -p.terms.get(((name, n - 1),), 0) / (n * p.terms[((name, n),)])
+
+
+def _coefficients(p: Polynomial, name: str) -> list[float]:
+    """Of the part of p in one variable, highest power first."""
+    return [float(p.terms.get(((name, k),), 0)) for k in range(_degree(p, name), -1, -1)]
 
 
 def _real_roots(coefficients: list[float]) -> list[float]:

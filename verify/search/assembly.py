@@ -16,7 +16,7 @@ from verify.trusted.safety import SafetyCertificate
 def assemble(whole: Case) -> tuple[SafetyCertificate, list[Lemma]]:
     """The certificate, with a proof for each obligation that has one, and the lemmas in it."""
     finished = list(_finished(whole))
-    exclusions = [[proof for case in leaf.lineage for proof in case.exclusions] for leaf in finished]
+    exclusions = [_exclusions(leaf) for leaf in finished]
     lemmas = [_needed(leaf, proofs) for leaf, proofs in zip(finished, exclusions, strict=True)]
     starts: dict[str, list[Start]] = {}
     for origin in whole.origins if len(finished) > 1 else ():
@@ -39,6 +39,12 @@ def _finished(case: Case) -> Iterator[Case]:
     else:
         for child in case.children:
             yield from _finished(child)
+
+
+def _exclusions(case: Case) -> list[Proof]:
+    """One for each goal, from the largest case that has one."""
+    closed = {goal: proof for ancestor in reversed(case.lineage) for goal, proof in ancestor.closed.items()}
+    return [proof for goal, proof in closed.items() if not goal.halvings]
 
 
 def _start(case: Case, origin: tuple[str, int], finished: list[Case]) -> Start:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from exact.proof import Proof, Signs, leaves, premises
+from exact.proof import Proof, Signs, Split, leaves, premises
 from exact.sets import Piece, Relation, Set
 from verify.search.options import Options
 from verify.search.task import Finding, Goal, Lemma, Task
@@ -41,7 +41,8 @@ class Case:
     parent: Case | None = None
     children: list[Case] = field(default_factory=list)
     lemmas: list[Lemma] = field(default_factory=list)
-    exclusions: list[Proof] = field(default_factory=list)
+    closed: dict[Goal, Proof] = field(default_factory=dict)
+    halvings: dict[Goal, Relation] = field(default_factory=dict)
     seams: tuple[Relation, ...] = ()
     states: Mapping[str, Any] | None = None
 
@@ -84,7 +85,8 @@ class Case:
         if finding.states is not None:
             self.states = finding.states
         self.lemmas += finding.lemmas
-        self.exclusions += finding.exclusions
+        if finding.halving:
+            self.halvings.setdefault(*finding.halving)
         if finding.exclusions:
             self._close(finding.exclusions)
         self.seams += finding.seams
@@ -104,12 +106,26 @@ class Case:
     def _child(self, origins: tuple[tuple[str, int], ...], cuts: Piece) -> Case:
         return Case(self.system, origins, list(self.goals), cuts, parent=self)
 
+    def open_targets(self, goals: Sequence[Goal] | None = None) -> Iterator[Goal]:
+        """Each open goal, followed by those of its halves that are open, however often halved."""
+        for goal in self.goals if goals is None else goals:
+            if goal not in self.closed:
+                yield goal
+                yield from self.open_targets(self._halves(goal))
+
+    def _halves(self, goal: Goal) -> list[Goal]:
+        return goal.halves(self.halvings[goal]) if goal in self.halvings else []
+
     def _close(self, exclusions: tuple[Proof, ...]) -> None:
         task = self.task((), Options())
-        self.goals = [
-            goal
-            for goal in self.goals
-            if not any(fits(proof, goal.relations + task.inside(goal.mode)) for proof in exclusions)
-        ]
+        for goal in reversed(list(self.open_targets())):
+            relations = goal.relations + task.inside(goal.mode)
+            if proof := next((proof for proof in exclusions if fits(proof, relations)), None) or self._joined(goal):
+                self.closed[goal] = proof
+        self.goals = [goal for goal in self.goals if goal not in self.closed]
         for child in self.children:
             child._close(exclusions)
+
+    def _joined(self, goal: Goal) -> Proof | None:
+        proofs = [self.closed[half] for half in self._halves(goal) if half in self.closed]
+        return Split(self.halvings[goal], *proofs) if len(proofs) == 2 else None

@@ -46,6 +46,8 @@ def _vacuity(whole: Case) -> str | None:
     ):
         if all(_is_empty(task, piece) for states in sets for piece in states.pieces):
             return f"the system is safe only because its {name} set is empty within the domain; check the model"
+    if all(refute(piece, time_limit=GLANCE) for piece in whole.system.input_set.pieces):
+        return "the system is safe only because no input is allowed, so that no time can pass; check the model"
     return None
 
 

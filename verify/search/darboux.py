@@ -16,7 +16,7 @@ import numpy as np
 
 from exact.polynomial import Polynomial, monomial_product
 from sos import monomials
-from verify.search.linear import factors, kernel, quotient
+from verify.search.linear import eigenvalues, factors, kernel, quotient
 from verify.simulation.evaluator import Array, to_float
 from verify.trusted.system import Mode
 
@@ -62,6 +62,13 @@ def factored_cofactors(field: Field, hints: Iterable[Polynomial]) -> Iterator[tu
     for p in dict.fromkeys(factor for source in sources for factor in factors(source)):
         if (cofactor := quotient(field.lie(p), p)) is not None:
             yield cofactor, p.degree
+
+
+def constant_cofactors(field: Field, degree: int) -> Iterator[tuple[Polynomial, int]]:
+    """A constant cofactor is an eigenvalue of L, and stays one when the terms above the degree are dropped."""
+    basis = monomials(field.variables, degree)
+    for value in sorted(eigenvalues(basis, list(map(field.lie, basis))), key=abs):
+        yield Polynomial.constant(value), degree
 
 
 @lru_cache(maxsize=32)

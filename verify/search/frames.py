@@ -73,14 +73,18 @@ def _near_side(task: Task, goal: Goal, origin: Array) -> Array:
     return first[np.argsort(np.linalg.norm(first - origin, axis=1))[: SAMPLES // 2]]
 
 
+def escape_size(task: Task) -> float:
+    """The size beyond which a variable is taken to be unbounded."""
+    start = points(task, task.initial_pieces())
+    near = [_near_side(task, goal, np.median(start, axis=0)) for goal in task.goals if len(start)]
+    return DIVERGENT * float(np.abs(np.concatenate([start, *near])).max(initial=0))
+
+
 def squared_distance(task: Task, variables: Sequence[str]) -> Polynomial:
     """From the centre of the runs, with their bounding box as the unit cube, in those variables that stay bounded."""
-    runs, start = reached(task), points(task, task.initial_pieces())
-    if not len(runs) or not len(start):
-        return Polynomial()
-    usual = np.abs(np.concatenate([start, *(_near_side(task, goal, np.median(start, axis=0)) for goal in task.goals)]))
-    columns = {name: runs[:, task.system.variables.index(name)] for name in variables}
-    columns = {name: values for name, values in columns.items() if np.abs(values).max() <= DIVERGENT * usual.max()}
+    runs, limit = reached(task), escape_size(task)
+    columns = {name: runs[:, task.system.variables.index(name)] for name in variables if len(runs)}
+    columns = {name: values for name, values in columns.items() if np.abs(values).max() <= limit}
     room = max(map(np.ptp, columns.values()), default=0) / 16 or 1.0
     frame = unit_frame({name: (values.min() - room, values.max() + room) for name, values in columns.items()})
     return Polynomial.sum(y * y for y in from_frame(frame).values())

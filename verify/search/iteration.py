@@ -8,6 +8,7 @@ iterate's size weighs the higher terms of psi against the linear one, so several
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -38,13 +39,13 @@ LITERAL_SIZES = (1, 8, 64, 0.125)
 """The multiples of a proved barrier that are tested against the condition as the paper states it."""
 
 
-def algorithm_two(synthesis: Synthesis, *, literal: bool = False) -> Finding:
+def algorithm_two(synthesis: Synthesis, *, programs: float = math.inf, literal: bool = False) -> Finding:
     """With `literal`, the result is rescaled to meet L B <= psi(B) itself, where that can be done."""
-    tuner = Tuner(synthesis, "Algorithm 2")
+    tuner = Tuner(synthesis, "Algorithm 2", programs)
     starts = [(psis, list(_seeds(tuner, psis))) for psis in _psis(synthesis)]
     for weight, (psis, seeds) in itertools.product(WEIGHTS, starts):
         for iterate, start in seeds:
-            previous = -float("inf")
+            previous = -math.inf
             for _ in range(STEPS):
                 sized = {mode: _sized(synthesis, mode, iterate[mode], psis[mode], weight) for mode in psis}
                 trial = tuner.solve(replace(start, rates={mode: _rate(psis[mode], sized[mode]) for mode in psis}))

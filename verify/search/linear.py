@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from flint import fmpq, fmpq_mat
 from gmpy2 import mpq
 
 from exact.cad.algebra import to_flint, to_rational
-from exact.polynomial import Polynomial, Rational, monomial_order
+from exact.polynomial import Monomial, Polynomial, Rational, monomial_order
 
 
 def kernel(basis: Sequence[Polynomial], images: Sequence[Polynomial]) -> list[Polynomial]:
     """A basis of the kernel of the linear map with these images. Each vector ends at a different element."""
-    rows, pivots = _echelon(images)
+    reduced, pivots = _echelon(images)
     return [
-        Polynomial.combination([(1, element), *((-row[j], basis[i]) for row, i in zip(rows, pivots, strict=True))])
+        Polynomial.combination([(1, element), *((-to_rational(reduced[i, j]), basis[k]) for i, k in enumerate(pivots))])
         for j, element in enumerate(basis)
         if j not in pivots
     ]
@@ -25,6 +25,12 @@ def kernel(basis: Sequence[Polynomial], images: Sequence[Polynomial]) -> list[Po
 def independent(known: Sequence[Polynomial], further: Sequence[Polynomial]) -> list[Polynomial]:
     """Those of `further` that are no combination of `known` and the ones before them."""
     return [further[i - len(known)] for i in _echelon([*known, *further])[1] if i >= len(known)]
+
+
+def eigenvalues(basis: Sequence[Polynomial], images: Sequence[Polynomial]) -> list[Rational]:
+    """The rational eigenvalues of a linear map on monomials, after terms outside the basis are dropped."""
+    index = {monomial: i for i, z in enumerate(basis) for monomial in z.terms}
+    return [to_rational(root) for root, _ in _matrix(images, index).charpoly().roots()]
 
 
 def factors(p: Polynomial) -> list[Polynomial]:
@@ -54,13 +60,20 @@ def _from_flint(f: object, names: Sequence[str]) -> Polynomial:
     )
 
 
-def _echelon(columns: Sequence[Polynomial]) -> tuple[list[list[Rational]], list[int]]:
-    """The nonzero rows of the reduced echelon form of the matrix of coefficients, and their pivot columns."""
-    index = {monomial: i for i, monomial in enumerate(dict.fromkeys(m for p in columns for m in p.terms))}
-    matrix = fmpq_mat(len(index), len(columns))
+def _matrix(columns: Sequence[Polynomial], rows: Mapping[Monomial, int]) -> fmpq_mat:
+    matrix = fmpq_mat(len(rows), len(columns))
     for j, p in enumerate(columns):
         for monomial, c in p.terms.items():
-            matrix[index[monomial], j] = fmpq(int(c.numerator), int(c.denominator))
-    reduced, rank = matrix.rref()
-    rows = [[to_rational(c) if (c := reduced[i, j]) else 0 for j in range(len(columns))] for i in range(rank)]
-    return rows, [next(j for j, c in enumerate(row) if c) for row in rows]
+            if monomial in rows:
+                matrix[rows[monomial], j] = fmpq(int(c.numerator), int(c.denominator))
+    return matrix
+
+
+def _echelon(columns: Sequence[Polynomial]) -> tuple[fmpq_mat, list[int]]:
+    """The reduced echelon form of the matrix of coefficients, and its pivot columns."""
+    index = {monomial: i for i, monomial in enumerate(dict.fromkeys(m for p in columns for m in p.terms))}
+    reduced, rank = _matrix(columns, index).rref()
+    pivots: list[int] = []
+    for i in range(rank):
+        pivots.append(next(j for j in range(pivots[-1] + 1 if pivots else 0, len(columns)) if reduced[i, j]))
+    return reduced, pivots

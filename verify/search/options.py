@@ -11,6 +11,7 @@ from exact.convert import as_polynomial
 from exact.errors import InputError
 from exact.files import within
 from exact.polynomial import Polynomial, Rational
+from verify.reading.candidate import read_psi
 
 HIGHEST_DEGREE = 12
 """Where the search stops if no degree is given. Doubles seldom resolve the margin of a higher one."""
@@ -54,7 +55,7 @@ def read_options(
         Condition(condition),
         _number("alpha", alpha),
         _number("beta", beta),
-        _psi(psi),
+        None if psi is None else read_psi(psi),
     )
 
 
@@ -67,16 +68,3 @@ def whole_number(name: str, value: Any) -> int:
 def _number(name: str, value: Any) -> Rational | None:
     with within(name):
         return None if value is None else as_polynomial(value, names=()).constant_term
-
-
-def _psi(value: Any) -> Polynomial | None:
-    if value is None:
-        return None
-    with within("psi"):
-        psi = as_polynomial(value, names=("t",))
-        if psi.constant_term > 0:
-            raise InputError(
-                f"psi(0) = {psi.constant_term} is positive, so the solution of theta' = psi(theta) from 0 turns "
-                "positive and the condition would prove nothing; psi(0) must be at most 0"
-            )
-    return psi

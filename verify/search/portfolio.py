@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections import Counter
+import itertools
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
@@ -13,11 +14,14 @@ from verify.search.strategies import STRATEGIES, falsification, survey
 from verify.search.task import Attempt, Finding, Goal, Task
 from verify.trusted.system import System
 
-OPEN_GOALS = 6
+OPEN_GOALS = 8
 """How many goals of a case compete at a time."""
 
 SPLIT_COST = 0.1
 """Added to the rank of attempts on a part of the initial set, for each split: one invariant for all reads better."""
+
+WASTE_COST = 0.3
+"""Added to the rank of a method's attempts for each second that it has overrun its estimates without closing a goal."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +42,7 @@ class Entry:
     def is_wanted(self) -> bool:
         if any(case.solved for case in self.case.lineage):
             return False
-        return self.attempt.scope is not None or any(goal in self.case.goals for goal in self.task.goals)
+        return self.attempt.scope is not None or not set(self.task.goals).isdisjoint(self.case.open_targets())
 
 
 class Portfolio:
@@ -47,6 +51,7 @@ class Portfolio:
         if options.condition == Condition.AUTO:
             self.whole.separate_origins()
         self._runs: Counter[Hashable] = Counter()
+        self._wasted: defaultdict[str, float] = defaultdict(float)
         self._knowledge: dict[Hashable, int] = {}
         self._offers: dict[Hashable, list[Entry]] = {}
 
@@ -60,7 +65,9 @@ class Portfolio:
             self._knowledge[entry.key] = entry.knowledge
         return entry
 
-    def learn(self, entry: Entry, finding: Finding) -> None:
+    def learn(self, entry: Entry, finding: Finding, seconds: float) -> None:
+        if not finding.exclusions and finding.states is None:
+            self._wasted[entry.attempt.method] += max(seconds - entry.attempt.cost, 0)
         entry.case.learn(finding)
         if finding.lemmas or finding.seams or finding.exclusions or finding.states is not None:
             self._offers.clear()
@@ -72,12 +79,18 @@ class Portfolio:
 
     def _rank(self, entry: Entry) -> float:
         splits = len(entry.case.lineage) - 1
-        return (entry.attempt.cost * (1 + self._runs[entry.key]) + SPLIT_COST * splits) * 1.5**splits
+        halvings = entry.task.goals[0].halvings
+        cost = entry.attempt.cost * (1 + self._runs[entry.key]) + WASTE_COST * self._wasted[entry.attempt.method]
+        return (cost + SPLIT_COST * splits) * 1.5 ** (splits + halvings)
 
     def _entries(self) -> Iterator[Entry]:
         for case in self.whole.unsolved():
             one_by_one = self.options.condition in (Condition.AUTO, Condition.COMBINED)
-            for goals in [(goal,) for goal in case.goals[:OPEN_GOALS]] if one_by_one else [tuple(case.goals)]:
+            for goals in (
+                [(goal,) for goal in itertools.islice(case.open_targets(), OPEN_GOALS)]
+                if one_by_one
+                else [tuple(case.goals)]
+            ):
                 if (case, goals) not in self._offers:
                     self._offers[case, goals] = self._offer(case, goals)
                 yield from self._offers[case, goals]

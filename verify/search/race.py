@@ -145,7 +145,7 @@ class Race:
             finding = replace(finding, states={})  # the search goes on without a simulation
         log.debug("%6.2f s  %s: %s", seconds, entry.attempt.label, outcome.traceback or outcome.error or finding)
         self.record.note(entry.attempt.label, entry.task.goals, finding)
-        self.portfolio.learn(entry, finding)
+        self.portfolio.learn(entry, finding, seconds)
 
     def _check(self, pool: Pool) -> Result:
         self.progress("checking the certificate")

@@ -41,17 +41,16 @@ def views(task: Task) -> list[tuple[str, ...]]:
 def ranked_views(task: Task) -> dict[tuple[str, ...], float]:
     """Sets of variables for a template, each with a factor on its cost that says how seldom it is the right one.
 
-    A clock that the domain stops is nearly always needed. The goal's own variables can do only if the domain bounds
-    the others that drive them.
+    A clock that the domain stops is nearly always needed. The variables less the parameters, or the goal's own, can do
+    only if the others that drive them are bounded.
     """
     narrow, *wide = (moving(task, view) for view in views(task))
     modes = [task.system.modes[mode] for mode in live_modes(task)]
     clocked = any(all(m.flow[x].degree == 0 and m.flow[x] for m in modes) for v in wide for x in v if x not in narrow)
     ranks = dict.fromkeys(wide, 0.5 if clocked else 2.0) | {narrow: 3.0 if clocked else 1.0}
-    own = moving(task, goal_variables(task))
-    drivers = {name for mode in modes for x in own for name in mode.flow[x].variables} & {*narrow} - {*own}
-    if is_bounded(task, drivers):
-        ranks.setdefault(own, 2.0)
+    for part, rank in ((changing(task, narrow), 1.0), (moving(task, goal_variables(task)), 2.0)):
+        if is_bounded(task, drivers(task, part)):
+            ranks.setdefault(part, rank)
     return {view: rank for view, rank in ranks.items() if view}
 
 
@@ -82,6 +81,18 @@ def moving(task: Task, variables: Sequence[str]) -> tuple[str, ...]:
 
     fixed = set.intersection(*map(pinned, live_modes(task) or task.system.modes))
     return tuple(name for name in variables if name not in fixed)
+
+
+def changing(task: Task, variables: Sequence[str]) -> tuple[str, ...]:
+    """Those of the variables that are not parameters: a flow or a reset changes them."""
+    modes, jumps = task.system.modes.values(), task.system.jumps
+    return tuple(x for x in variables if any(mode.flow[x] for mode in modes) or any(x in jump.reset for jump in jumps))
+
+
+def drivers(task: Task, variables: Sequence[str]) -> set[str]:
+    """The other variables and inputs, unless pinned, in these variables' flow."""
+    used = {name for mode in live_modes(task) for x in variables for name in task.system.modes[mode].flow[x].variables}
+    return used.intersection(moving(task, task.system.variables + task.system.inputs)).difference(variables)
 
 
 def flow_degree(task: Task, variables: Sequence[str]) -> int:

@@ -25,10 +25,15 @@ class Goal:
     mode: str
     unsafe: Piece
     domain: Piece = ()
+    halvings: int = 0
 
     @property
     def relations(self) -> Piece:
         return self.unsafe + self.domain
+
+    def halves(self, inequality: Relation) -> list[Goal]:
+        sides = (inequality, *inequality.negations())
+        return [Goal(self.mode, (*self.unsafe, side), self.domain, self.halvings + 1) for side in sides]
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,8 @@ class Finding:
     """Inequalities along which it may pay to cut the initial set."""
     cut: Relation | None = None
     """One along which to cut it now."""
+    halving: tuple[Goal, Relation] | None = None
+    """A goal, and an inequality whose two sides may be excluded separately."""
     margin: float | None = None
     """The best margin of a program that proved nothing. Near zero is close."""
     states: Mapping[str, Any] | None = None
@@ -96,6 +103,12 @@ class Task:
                 known[mode] = known.get(mode, ()) + barriers
         return replace(self, known=known)
 
+    def everywhere(self, modes: Iterable[str], relation: Relation) -> tuple[Goal, ...]:
+        """Goals that cover where a relation holds in these modes."""
+        return tuple(
+            Goal(mode, (relation,), piece) for mode in modes for piece in self.system.modes[mode].domain.pieces
+        )
+
     def initial_pieces(self, mode: str | None = None) -> list[Piece]:
         """Those of one mode, or of all."""
         modes = self.system.modes.values() if mode is None else [self.system.modes[mode]]
@@ -115,7 +128,7 @@ class Task:
 @dataclass(frozen=True)
 class Attempt:
     label: str
-    """What is tried, in words."""
+    """What is tried, in words: the method, and after a comma any particulars."""
     cost: float
     """Its rank in the queue: roughly the seconds that it takes, more if it seldom succeeds."""
     run: Callable[[Task], Finding]
@@ -124,6 +137,10 @@ class Attempt:
     """Attempts with the same label and scope are the same attempt, whichever goal asks for them."""
     repeat: bool = True
     """Whether it is worth running again once more is known."""
+
+    @property
+    def method(self) -> str:
+        return self.label.partition(", ")[0]
 
     @property
     def allowance(self) -> float:

@@ -39,13 +39,14 @@ class Tuner:
 
     synthesis: Synthesis
     method: str
+    programs: float = math.inf
+    """How many more it may solve."""
     proof: Finding | None = None
     margin: float = -math.inf
-    exhausted: bool = False
 
     @property
     def done(self) -> bool:
-        return self.proof is not None or self.exhausted
+        return self.proof is not None or self.programs <= 0
 
     @property
     def finding(self) -> Finding:
@@ -54,8 +55,8 @@ class Tuner:
     def solve(self, multipliers: Multipliers) -> Trial | None:
         """None if the search is over, or the program has no iterate to improve on."""
         trial = None if self.done else self.synthesis.solve(multipliers)
+        self.programs = self.programs - 1 if trial else 0
         if trial is None:
-            self.exhausted = True
             return None
         self.proof = trial.certify(self.method)
         if trial.numeric.status == Status.INFEASIBLE:

@@ -20,10 +20,10 @@ from exact.proof import ONE
 from exact.sets import Relation
 from sos import Status, monomials
 from sos.refutation.region import Region
-from verify.search.darboux import Field, factored_cofactors, numeric_cofactors
+from verify.search.darboux import Field, constant_cofactors, factored_cofactors, numeric_cofactors
 from verify.search.frames import points
 from verify.search.induction import Depth, Guess, inductive
-from verify.search.linear import factors, independent, kernel, primitive
+from verify.search.linear import factors, independent, kernel, primitive, quotient
 from verify.search.scope import cone, live_modes, moving
 from verify.search.screening import exceeds, round_up
 from verify.search.synthesis import Multipliers, Synthesis, Template
@@ -36,6 +36,9 @@ MAX_MONOMIALS = 1500
 
 MAX_NUMERIC_UNKNOWNS = 60
 """The most coefficients of a polynomial and its cofactor in the numeric search."""
+
+MAX_EIGENPROBLEM = 250
+"""The most monomials in the search for constant cofactors."""
 
 MAX_COFACTORS = 12
 
@@ -63,9 +66,10 @@ def attempts(task: Task) -> Iterator[Attempt]:
         if (size := math.comb(count + degree, degree)) <= MAX_MONOMIALS:
             run = partial(_integrals, view, seen, degree)
             yield Attempt(f"first integrals, degree {degree}", 0.01 * degree + 3e-4 * size, run, repeat=False)
-    for degree, cost in ((1, 0.04), (2, 0.12), (3, 0.4), (4, 1.0)):
-        if count and degree <= task.options.degree and math.comb(count + degree, degree) <= MAX_NUMERIC_UNKNOWNS:
-            yield Attempt(f"Darboux polynomials, degree {degree}", cost, partial(_darboux, view, degree), repeat=False)
+    for degree, cost in ((1, 0.04), (2, 0.12), (3, 0.4), (4, 0.8)):
+        if count and degree <= task.options.degree and (size := math.comb(count + degree, degree)) <= MAX_EIGENPROBLEM:
+            run = partial(_darboux, view, degree)
+            yield Attempt(f"Darboux polynomials, degree {degree}", cost + 0.002 * size, run, repeat=False)
 
 
 def _fields(task: Task, view: Sequence[str]) -> Iterator[tuple[str, Field]]:
@@ -100,12 +104,19 @@ def _darboux(view: Sequence[str], degree: int, task: Task) -> Finding:
         unknowns = sum(math.comb(len(field.variables) + d, d) for d in (degree, max(field.degree - 1, 0)))
         if unknowns <= MAX_NUMERIC_UNKNOWNS and not task.system.inputs:
             cofactors += numeric_cofactors(field, degree)
-        for cofactor, highest in list(dict(cofactors).items())[:MAX_COFACTORS]:
-            if cofactor and set(cofactor.variables).isdisjoint(task.system.inputs):
+        for cofactor, highest in dict([*constant_cofactors(field, degree), *cofactors]).items():
+            if cofactor and set(cofactor.variables).isdisjoint(task.system.inputs) and task.seconds:
                 basis = field.eigenspace(cofactor, highest)
                 news = [f for p in basis for f in factors(p) if f.degree >= degree]
-                spaces += [Space(mode, cofactor, basis, news)] * (bool(news) or len(basis) > 1)
-    return _use(task, spaces, "Darboux polynomials")
+                spaces += [Space(mode, cofactor, basis, news)] * (bool(news) or _has_new_ratio(basis, degree))
+    return _use(task, spaces[:MAX_COFACTORS], "Darboux polynomials")
+
+
+def _has_new_ratio(basis: Sequence[Polynomial], degree: int) -> bool:
+    """Whether the first and last members have a ratio of this degree in lowest terms."""
+    if len(basis) < 2 or basis[-1].degree < degree:
+        return False
+    return not any(quotient(basis[-1], f) is not None for f in factors(basis[0]))
 
 
 def _use(task: Task, spaces: Sequence[Space], method: str) -> Finding:
@@ -119,7 +130,7 @@ def _use(task: Task, spaces: Sequence[Space], method: str) -> Finding:
         guesses += [(sign * p,) for p in zeros for sign in (1, -1)]
         ratios = [(ONE, p) for p in independent([ONE, *zeros], space.news)[:MAX_LEVELS]]
         for q, p in itertools.combinations(space.basis[:3], 2) if space.cofactor else ratios:
-            guesses += _levels(task, start, p, q)
+            guesses += _levels(task, task.states.get(space.mode, start) if task.system.jumps else start, p, q)
     lemmas = inductive(task, [Guess(functions, method) for functions in guesses], Depth.IDENTITIES)
     separations = (_separate(task, space, method) for space in spaces if len(space.basis) > 1 and not task.system.jumps)
     found = next(filter(None, separations), Finding())

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
 from verify.search.iteration import algorithm_two
-from verify.search.scope import flow_degree, program_seconds, ranked_views
+from verify.search.scope import drivers, flow_degree, program_seconds, ranked_views
 from verify.search.synthesis import Synthesis, Template, identity_degree
 from verify.search.task import Attempt, Finding, Task
 from verify.search.tuning import FURTHER_RATES, USUAL_RATES, Tuner
+
+BRIEFLY = 6
+"""The programs in a first try of an iteration. One that succeeds mostly does so in its first steps."""
 
 DENSE_SECONDS = 0.15
 """If a dense program takes longer than this, a sparse one is tried as well."""
@@ -32,7 +36,8 @@ def _variants(
     yield "constant rates", 3, usual_search, plain
     yield "polynomial rates", 8, _polynomial, plain
     yield "rescaled barriers", 14, thorough, replace(plain, frame="domain")
-    yield "alternation of barrier and rate", 12, alternate, plain
+    yield "brief alternation", 12, alternate_briefly, plain
+    yield "alternation of barrier and rate", 50, alternate, plain
     if template_seconds(task, plain) > DENSE_SECONDS:
         yield "sparse barriers", 3, thorough, replace(plain, sparse=True)
     if plain.degree <= 4:
@@ -40,7 +45,8 @@ def _variants(
         yield "higher multipliers", 12, usual_search, replace(plain, spare=2)
     if plain.degree % 2 == 0:
         growth = program_seconds(len(plain.variables), 2 * plain.degree) / template_seconds(task, plain)
-        yield "Algorithm 2", 14 * max(growth, 1), _iterate, plain
+        yield "first steps of Algorithm 2", 8 * max(growth, 1), partial(_iterate, BRIEFLY), plain
+        yield "Algorithm 2", 60 * max(growth, 1), partial(_iterate, math.inf), plain
     if task.system.jumps:
         yield "one barrier for all modes", 8, usual_search, replace(plain, shared=True)
 
@@ -48,10 +54,11 @@ def _variants(
 def template_seconds(task: Task, template: Template) -> float:
     """The cost of one program. Odd degrees above 1 rank higher: they fit fewer systems."""
     count, degree, identity = len(template.variables), template.degree, identity_degree(task, template)
+    count += len(drivers(task, template.variables))
     seconds = program_seconds(count, identity)
     if template.sparse:
         seconds = program_seconds(count, 2 * (degree // 2)) + count * program_seconds(min(degree + 1, count), identity)
-    return seconds * 1.25**degree * (1.5 if degree % 2 and degree > 1 else 1)
+    return seconds * 1.17**degree * (1.5 if degree % 2 and degree > 1 else 1)
 
 
 def usual_search(template: Template, task: Task) -> Finding:
@@ -70,8 +77,12 @@ def _polynomial(template: Template, task: Task) -> Finding:
     return tuner.finding
 
 
-def alternate(template: Template, task: Task) -> Finding:
-    tuner = Tuner(Synthesis(task, template), "alternation of barrier and rate")
+def alternate_briefly(template: Template, task: Task) -> Finding:
+    return alternate(template, task, BRIEFLY)
+
+
+def alternate(template: Template, task: Task, programs: float = math.inf) -> Finding:
+    tuner = Tuner(Synthesis(task, template), "alternation of barrier and rate", programs)
     spare = identity_degree(task, template) - template.degree
     for factor in (-2, -0.25):
         tuner.climb(tuner.try_constant([factor]), min(max(spare, 1), 2))
@@ -79,5 +90,5 @@ def alternate(template: Template, task: Task) -> Finding:
     return tuner.finding
 
 
-def _iterate(template: Template, task: Task) -> Finding:
-    return algorithm_two(Synthesis(task, template))
+def _iterate(programs: float, template: Template, task: Task) -> Finding:
+    return algorithm_two(Synthesis(task, template), programs=programs)

@@ -11,7 +11,7 @@ from verify.search.task import Attempt, Finding, Task
 
 def attempts(task: Task) -> Iterator[Attempt]:
     yield Attempt("known invariants", 0.001, partial(_exclude, 1, 0.5))
-    yield Attempt("known invariants, with higher multipliers", 0.08, partial(_exclude, 3, 1.0))
+    yield Attempt("known invariants with higher multipliers", 0.08, partial(_exclude, 3, 1.0))
 
 
 def _exclude(effort: int, seconds: float, task: Task) -> Finding:

@@ -15,9 +15,9 @@ from exact.sets import Relation
 from verify.search.frames import squared_distance
 from verify.search.induction import Guess, inductive
 from verify.search.scope import is_bounded, live_modes, ranked_views
-from verify.search.strategies.barriers import alternate, template_seconds, usual_search
+from verify.search.strategies.barriers import alternate_briefly, template_seconds, usual_search
 from verify.search.synthesis import Template
-from verify.search.task import Attempt, Finding, Goal, Lemma, Search, Task
+from verify.search.task import Attempt, Finding, Lemma, Search, Task
 from verify.trusted.obligations import Barrier
 
 RADIUS = 1.5
@@ -29,8 +29,8 @@ def attempts(task: Task) -> Iterator[Attempt]:
         for degree in range(2, task.options.degree + 1, 2) if not is_bounded(task, names) else ():
             template, label = Template(names, degree), f"degree {degree}, in {len(names)} variables"
             seconds = rank * template_seconds(task, template)
-            yield Attempt(f"fenced barriers, {label}", 7 * seconds, partial(_fenced, usual_search, template))
-            yield Attempt(f"fenced alternation, {label}", 20 * seconds, partial(_fenced, alternate, template))
+            yield Attempt(f"fenced barriers, {label}", 5 * seconds, partial(_fenced, usual_search, template))
+            yield Attempt(f"fenced alternation, {label}", 16 * seconds, partial(_fenced, alternate_briefly, template))
 
 
 def _fenced(search: Search, template: Template, task: Task) -> Finding:
@@ -38,9 +38,7 @@ def _fenced(search: Search, template: Template, task: Task) -> Finding:
     if not square:
         return Finding()
     fence = square - len(square.variables) * Polynomial.constant(RADIUS) ** 2
-    surface = [
-        Goal(mode, (Relation(fence),), piece) for mode in modes for piece in task.system.modes[mode].domain.pieces
-    ]
+    surface = task.everywhere(modes, Relation(fence))
     inside = task.knowing([Lemma(dict.fromkeys(modes, (Barrier(fence),)), (), "")])
     finding = search(template, replace(inside, goals=(*task.goals, *surface)))
     if not finding.lemmas:

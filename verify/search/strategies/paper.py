@@ -10,7 +10,7 @@ from exact.polynomial import Polynomial
 from verify.search.iteration import algorithm_two
 from verify.search.options import Condition, Options
 from verify.search.scope import views
-from verify.search.strategies import barriers, bounding, exclusion, reading_off
+from verify.search.strategies import barriers, bounding, exclusion, reading_off, splitting
 from verify.search.synthesis import Synthesis, Template
 from verify.search.task import Attempt, Finding, Task
 from verify.search.tuning import FURTHER_RATES, USUAL_RATES, Tuner
@@ -41,7 +41,7 @@ def combined(task: Task) -> Iterator[Attempt]:
     if _fixes_psi(task.options):
         auxiliary, separating = [*bounding.attempts(task, _search)], [*single(task)]
     else:
-        auxiliary = [*bounding.attempts(task), *reading_off.attempts(task)]
+        auxiliary = [*bounding.attempts(task), *reading_off.attempts(task), *splitting.of_goal(task)]
         separating = [*barriers.attempts(task)]
     count = sum(map(len, task.known.values()))
     yield from auxiliary

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 from functools import partial
 
@@ -9,22 +10,24 @@ import numpy as np
 
 from exact.polynomial import Polynomial
 from exact.proof import ONE
+from verify.search.frames import escape_size, points
 from verify.search.induction import Depth, Guess, inductive
 from verify.search.linear import factors
-from verify.search.scope import moving, views
+from verify.search.scope import changing, moving, views
 from verify.search.screening import round_up
 from verify.search.task import Attempt, Finding, Task
 
 MAX_FACTOR_DEGREE = 2
 """Factors of the flow are tried as barriers up to this degree."""
 
+BOUND_ROOM = ((0, 0.001), (0.03, 0.1), (0.3, 0.6))
+"""How far beyond the runs a bound is placed, from and to, as shares of their size."""
+
 
 def attempts(task: Task) -> Iterator[Attempt]:
     view = views(task)[-1]
     yield Attempt("parts of the model", 0.002, partial(_exactly, view), repeat=False)
-    yield Attempt(
-        "parts of the model, signs and bounds", 0.02 + 0.01 * len(moving(task, view)), partial(_by_programs, view)
-    )
+    yield Attempt("signs and bounds", 0.02 + 0.01 * len(moving(task, view)), partial(_by_programs, view))
 
     if len(moving(task, view)) > 1:
         yield Attempt("coupled signs and bounds", 0.15 * len(moving(task, view)), partial(_coupled, view), repeat=False)
@@ -76,14 +79,13 @@ def _signs(task: Task, view: Sequence[str]) -> Iterator[Guess]:
 
 
 def _bounds(task: Task, view: Sequence[str]) -> Iterator[Guess]:
-    """Round numbers just beyond the simulated runs."""
-    for states in filter(len, task.states.values()):
-        for name in moving(task, view):
-            values = states[:, task.system.variables.index(name)]
-            spread = float(np.subtract(*np.quantile(values, [0.75, 0.25]))) or 1.0
-            for sign in (1, -1):
-                furthest = float((sign * values).max())
-                if furthest - np.median(sign * values) < 20 * spread:
-                    for room in (1e-3, 0.5):
-                        bound = round_up(furthest, room * min(spread, abs(furthest) + 1))
-                        yield Guess((sign * Polynomial.variable(name) - bound,), "bounds on variables")
+    """Round numbers beyond the simulated runs, from just beyond to well beyond."""
+    limit, start = escape_size(task), points(task, task.initial_pieces())
+    for states, name, sign in itertools.product(filter(len, task.states.values()), changing(task, view), (1, -1)):
+        column = task.system.variables.index(name)
+        furthest = float((sign * states[:, column]).max())
+        if abs(furthest) <= limit and len(start):
+            room = max(float(np.ptp(start[:, column])), abs(furthest)) or 1.0
+            for low, high in BOUND_ROOM:
+                bound = round_up(furthest + low * room, (high - low) * room)
+                yield Guess((sign * Polynomial.variable(name) - bound,), "bounds on variables")
