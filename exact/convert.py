@@ -121,7 +121,8 @@ def _set_from_sympy(condition: Any) -> Set:
     if condition.is_Relational:
         return compare(as_polynomial(condition.lhs), condition.rel_op, as_polynomial(condition.rhs))
     if isinstance(condition, (sympy.Implies, sympy.Equivalent, sympy.Xor, sympy.ITE, sympy.Not)):
-        return _set_from_sympy(condition.to_nnf()) if not condition.is_Not else ~_set_from_sympy(condition.args[0])
+        plain = condition.to_nnf(simplify=False)
+        return ~_set_from_sympy(plain.args[0]) if plain.is_Not else _set_from_sympy(plain)
     if not isinstance(condition, (sympy.And, sympy.Or)):
         raise InputError(f"expected a relation such as x <= 1, and found {quoted(str(condition))}")
     parts = [_set_from_sympy(argument) for argument in condition.args]

@@ -12,14 +12,15 @@ from typing import Any, TypeAlias, TypeVar
 
 from exact import expansion
 from exact.errors import InputError, LimitError
+from exact.formula import Formula
 from exact.limits import MAX_MODEL_BYTES, MAX_NESTING, READING_STEPS, budget
 from exact.names import Scope
 from exact.polynomial import Polynomial
 from exact.sets import EVERYWHERE, NOWHERE, Relation, Set
 from exact.tokens import KEYWORDS, Misread, Token, quoted, tokens
 
-Value: TypeAlias = Polynomial | Set
-Kind = TypeVar("Kind", Polynomial, Set)
+Value: TypeAlias = Polynomial | Formula
+Kind = TypeVar("Kind", Polynomial, Formula)
 
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _OPERANDS = ("number", "name", "group")
@@ -40,7 +41,9 @@ def parse_polynomial(
 
 def parse_set(text: str, *, names: Iterable[str] | None = None, constants: Mapping[str, Any] | None = None) -> Set:
     """Read a set such as `0 <= x <= 1 and y != 0`. A relation between constants is decided and leaves no trace."""
-    return _parse(text, Set, names, constants)
+    formula = _parse(text, Formula, names, constants)
+    with budget("expanding the set", READING_STEPS + len(text)):
+        return formula.as_set()
 
 
 def compare(left: Polynomial, sign: str, right: Polynomial) -> Set:
@@ -104,7 +107,7 @@ def _reduce_brackets(text: str, scope: Scope) -> Value:
 def _expect(kind: type[Kind], value: Value, offset: int) -> Kind:
     if isinstance(value, kind):
         return value
-    if kind is Set:
+    if kind is Formula:
         raise Misread(offset, "expected a relation such as x <= 1, and found an expression with no comparison")
     raise Misread(offset, "expected a polynomial, and found a relation")
 
@@ -118,7 +121,7 @@ class _Row:
 
     def read(self) -> Value:
         try:
-            value = self._joined(",", self._equivalence, Set.intersection)
+            value = self._joined(",", self._equivalence, Formula.all)
         except InputError as error:  # from arithmetic, which does not know the place
             raise Misread(self._row[max(self._index - 1, 0)].start, str(error), type(error)) from None
         if self._next is not self._row[-1]:
@@ -135,31 +138,31 @@ class _Row:
         start = self._next.start
         return _expect(kind, rule(), start)
 
-    def _joined(self, sign: str, rule: Callable[[], Value], join: Callable[[list[Set]], Set]) -> Value:
+    def _joined(self, sign: str, rule: Callable[[], Value], join: Callable[[list[Formula]], Formula]) -> Value:
         start, first = self._next.start, rule()
         if self._next.kind != sign:
             return first
-        parts = [_expect(Set, first, start)]
+        parts = [_expect(Formula, first, start)]
         while self._next.kind == sign:
             before, joint = self._row[self._index - 1], self._take()
             if sign == "," and before.kind == self._next.kind == "name":
                 raise Misread(joint.start, "a comma between names is ambiguous: join whole relations with 'and'")
             if sign in ("->", "<->") and len(parts) == 2:
                 raise Misread(joint.start, f"a chain of {sign} is ambiguous: add parentheses")
-            parts.append(self._operand(Set, rule))
+            parts.append(self._operand(Formula, rule))
         return join(parts)
 
     def _equivalence(self) -> Value:
-        return self._joined("<->", self._implication, lambda p: (p[0] & p[1]) | (~p[0] & ~p[1]))
+        return self._joined("<->", self._implication, lambda p: Formula.any([Formula.all(p), ~Formula.any(p)]))
 
     def _implication(self) -> Value:
-        return self._joined("->", self._disjunction, lambda p: ~p[0] | p[1])
+        return self._joined("->", self._disjunction, lambda p: Formula.any([~p[0], p[1]]))
 
     def _disjunction(self) -> Value:
-        return self._joined("or", self._conjunction, Set.union)
+        return self._joined("or", self._conjunction, Formula.any)
 
     def _conjunction(self) -> Value:
-        return self._joined("and", self._negation, Set.intersection)
+        return self._joined("and", self._negation, Formula.all)
 
     def _negation(self) -> Value:
         count = 0
@@ -168,7 +171,7 @@ class _Row:
             count += 1
         if not count:
             return self._comparison()
-        states = self._operand(Set, self._comparison)
+        states = self._operand(Formula, self._comparison)
         return ~states if count % 2 else states
 
     def _comparison(self) -> Value:
@@ -180,7 +183,7 @@ class _Row:
             sign, right = self._take().kind, self._operand(Polynomial, self._sum)
             links.append(compare(left, sign, right))
             left = right
-        return Set.intersection(links)
+        return Formula.all(links)
 
     def _sum(self) -> Value:
         start, first = self._next.start, self._product()

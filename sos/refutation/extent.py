@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -62,6 +63,7 @@ def from_frame(frame: Frame) -> dict[str, Polynomial]:
     return {name: (Polynomial.variable(name) - centre) / scale for name, (centre, scale) in frame.items()}
 
 
+@lru_cache(maxsize=1024)
 def _separable_extent(p: Polynomial) -> dict[str, Interval]:
     if any(len(monomial) > 1 for monomial in p.terms):
         return {}

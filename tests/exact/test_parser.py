@@ -247,3 +247,8 @@ def test_sympy_conditions_and_constants():
 def test_other_values_are_refused(value):
     with pytest.raises(InputError):
         as_polynomial(value, names=["x"])
+
+
+def test_a_double_negation_does_not_multiply_the_pieces():
+    a, b = "x > 10 or y > 5 or z <= -20", "x == 5 and y^2 == 27 and z^2 == 34"
+    assert parse_set(f"not (not ({a}) and not ({b}))") == parse_set(f"{a} or {b}")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from exact.proof import Proof, Signs, Split, leaves, premises
@@ -74,12 +75,16 @@ class Case:
                 yield from child.unsolved()
 
     def task(self, goals: tuple[Goal, ...], options: Options) -> Task:
+        task = Task(self._own_system, goals, options, states=self.states or {}, seams=self.seams)
+        return task.knowing(lemma for case in self.lineage for lemma in case.lemmas)
+
+    @cached_property
+    def _own_system(self) -> System:
         modes = {
             name: replace(mode, init=Set(tuple(mode.init.pieces[i] + self.cuts for m, i in self.origins if m == name)))
             for name, mode in self.system.modes.items()
         }
-        task = Task(replace(self.system, modes=modes), goals, options, states=self.states or {}, seams=self.seams)
-        return task.knowing(lemma for case in self.lineage for lemma in case.lemmas)
+        return replace(self.system, modes=modes)
 
     def learn(self, finding: Finding) -> None:
         if finding.states is not None:

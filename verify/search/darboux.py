@@ -58,7 +58,9 @@ def factored_cofactors(field: Field, hints: Iterable[Polynomial]) -> Iterator[tu
     x = {name: Polynomial.variable(name) for name in field.variables}
     pairs = itertools.islice(itertools.combinations(field.variables, 2), 10)
     rays = [x[a] * field.flow[b] - x[b] * field.flow[a] for a, b in pairs]  # lines through the origin divide these
-    sources = [p for p in (*x.values(), *field.flow.values(), *rays, *hints) if set(p.variables) <= set(x)]
+    sources = [
+        p for p in dict.fromkeys((*x.values(), *field.flow.values(), *rays, *hints)) if set(p.variables) <= set(x)
+    ]
     for p in dict.fromkeys(factor for source in sources for factor in factors(source)):
         if (cofactor := quotient(field.lie(p), p)) is not None:
             yield cofactor, p.degree

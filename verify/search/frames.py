@@ -10,7 +10,8 @@ import numpy as np
 
 from exact.polynomial import Polynomial, Rational
 from exact.sets import Piece
-from sos.refutation.extent import Frame, extent, from_frame, short, unit_frame
+from sos.refutation.extent import Frame, from_frame, short, unit_frame
+from verify.search.scope import live_modes, reach
 from verify.search.task import Goal, Task
 from verify.simulation import Evaluator, sample
 from verify.simulation.evaluator import Array
@@ -92,14 +93,7 @@ def squared_distance(task: Task, variables: Sequence[str]) -> Polynomial:
 
 def domain_frame(task: Task, variables: Sequence[str]) -> Frame:
     """The box of the domains and the known barriers, where they have one; elsewhere the user's coordinates."""
-    boxes = [extent(piece) for mode in task.system.modes for piece in task.flow_pieces(mode)]
-    everywhere = -math.inf, math.inf
-    hull = {
-        name: (min(box.get(name, everywhere)[0] for box in boxes), max(box.get(name, everywhere)[1] for box in boxes))
-        for name in variables
-        if boxes
-    }
-    return unit_frame(hull)
+    return unit_frame({name: ends for name, ends in reach(task, live_modes(task)).items() if name in variables})
 
 
 def speed(task: Task, mode: str, variables: Sequence[str], frame: Frame) -> Rational:

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Sequence
 from exact.polynomial import Polynomial
 from exact.proof import Signs
 from exact.sets import Relation
-from sos.refutation.extent import extent
+from sos.refutation.extent import Interval, extent
 from verify.search.task import Task
 
 
@@ -54,10 +54,16 @@ def ranked_views(task: Task) -> dict[tuple[str, ...], float]:
     return {view: rank for view, rank in ranks.items() if view}
 
 
+def reach(task: Task, modes: Iterable[str]) -> dict[str, Interval]:
+    """The box to which the domains and the known barriers keep these modes, as far as they show at a glance."""
+    boxes = [extent(piece) for mode in modes for piece in task.flow_pieces(mode)]
+    names = set.intersection(*map(set, boxes)) if boxes else ()
+    return {name: (min(box[name][0] for box in boxes), max(box[name][1] for box in boxes)) for name in names}
+
+
 def is_bounded(task: Task, variables: Collection[str]) -> bool:
-    """Whether the domains and the known barriers bound these variables, at a glance."""
-    boxes = (extent(piece) for mode in live_modes(task) for piece in task.flow_pieces(mode))
-    return all(name in box and math.isfinite(box[name][1] - box[name][0]) for box in boxes for name in variables)
+    box = reach(task, live_modes(task))
+    return all(name in box and math.isfinite(box[name][1] - box[name][0]) for name in variables)
 
 
 def live_modes(task: Task) -> list[str]:

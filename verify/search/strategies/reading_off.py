@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 
@@ -13,7 +14,7 @@ from exact.proof import ONE
 from verify.search.frames import escape_size, points
 from verify.search.induction import Depth, Guess, inductive
 from verify.search.linear import factors
-from verify.search.scope import changing, moving, views
+from verify.search.scope import changing, moving, reach, views
 from verify.search.screening import round_up
 from verify.search.task import Attempt, Finding, Task
 
@@ -34,7 +35,8 @@ def attempts(task: Task) -> Iterator[Attempt]:
 
 
 def _coupled(view: Sequence[str], task: Task) -> Finding:
-    return Finding(inductive(task, [*_signs(task, view), *_bounds(task, view)], Depth.COUPLED))
+    bounds = [Guess((function,), guess.method) for guess in _bounds(task, view) for function in guess.functions]
+    return Finding(inductive(task, [*_signs(task, view), *bounds], Depth.COUPLED))
 
 
 def _exactly(view: Sequence[str], task: Task) -> Finding:
@@ -79,13 +81,13 @@ def _signs(task: Task, view: Sequence[str]) -> Iterator[Guess]:
 
 
 def _bounds(task: Task, view: Sequence[str]) -> Iterator[Guess]:
-    """Round numbers beyond the simulated runs, from just beyond to well beyond."""
+    """Round numbers beyond the simulated runs, from just beyond to well beyond, yet short of the domain's edge."""
     limit, start = escape_size(task), points(task, task.initial_pieces())
-    for states, name, sign in itertools.product(filter(len, task.states.values()), changing(task, view), (1, -1)):
+    for mode, name, sign in itertools.product(task.states, changing(task, view), (1, -1)):
         column = task.system.variables.index(name)
-        furthest = float((sign * states[:, column]).max())
+        furthest = float((sign * task.states[mode][:, column]).max(initial=-math.inf))
         if abs(furthest) <= limit and len(start):
+            edge = max(sign * end for end in reach(task, [mode]).get(name, (-math.inf, math.inf)))
             room = max(float(np.ptp(start[:, column])), abs(furthest)) or 1.0
-            for low, high in BOUND_ROOM:
-                bound = round_up(furthest + low * room, (high - low) * room)
-                yield Guess((sign * Polynomial.variable(name) - bound,), "bounds on variables")
+            bounds = dict.fromkeys(round_up(furthest + low * room, (high - low) * room) for low, high in BOUND_ROOM)
+            yield Guess(tuple(sign * Polynomial.variable(name) - b for b in bounds if b < edge), "bounds on variables")
