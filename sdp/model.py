@@ -79,18 +79,18 @@ class Model:
         return T
 
 
-def _power_of_two(size: Floats | float) -> Floats:
-    """The power of two at or just below each size, or 1 for a size that is zero or would underflow."""
-    return np.where(np.asarray(size) > 1e-150, np.ldexp(0.5, np.frexp(size)[1]), 1.0)
+def _power_of_two(size: Floats | float, least: float = 1e-150) -> Floats:
+    """The power of two at or just below each size, or 1 if that is so small that products would underflow."""
+    return np.where(np.asarray(size) > least, np.ldexp(0.5, np.frexp(size)[1]), 1.0)
 
 
 def _scales(index: Ints, value: Floats, count: int) -> Floats:
     largest = np.zeros(count)
     np.maximum.at(largest, index, np.abs(value))
-    return _power_of_two(largest)
+    return _power_of_two(largest, 0.0)
 
 
-def presolve(problem: Problem) -> Model:
+def presolve(problem: Problem, tolerance: float) -> Model:
     """Split, scale and reduce a problem."""
     problem, pairs = merge_pairs(problem)
     splitting, layout, slot, cost_slot = split(problem)
@@ -105,9 +105,9 @@ def presolve(problem: Problem) -> Model:
     primal_scale = float(_power_of_two(np.abs(b).max(initial=0.0)))
     dual_scale = float(_power_of_two(np.abs(np.append(problem.C.value, costs)).max(initial=0.0)))
 
-    free = find_dependence(B.variable, B.constraint, value[len(slot) :], costs / dual_scale)
+    free = find_dependence(B.variable, B.constraint, value[len(slot) :], costs / dual_scale, tolerance)
     column = np.concatenate([slot, slots + B.variable])
-    rows = find_dependence(row, column, value, b / primal_scale)
+    rows = find_dependence(row, column, value, b / primal_scale, tolerance)
     constraints, variables = rows.keep.nonzero()[0], free.keep.nonzero()[0]
     kept_columns = np.append(np.ones(slots, bool), free.keep)
     kept = (rows.keep[row] & kept_columns[column]).nonzero()[0]

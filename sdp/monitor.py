@@ -28,6 +28,10 @@ ENDGAME = 1e-4
 SETTLED = 1e-3
 """Improving an error that is below this share of the largest is no progress."""
 
+SMALL_DATA = 1e3
+"""DIMACS divides the gap by 1 + |p| + |d|, which any point passes if the data are tiny. So the solve goes on as if
+the 1 were this multiple of the objective's natural size."""
+
 DIVERGED = 1e60
 """A scaled mu or objective beyond this is about to overflow."""
 
@@ -151,7 +155,9 @@ class Monitor:
         )
 
     def _optimal(self, point: Iterate, record: Iteration) -> Outcome | None:
-        if record.error > self._settings.tolerance:
+        objectives = abs(record.primal_objective) + abs(record.dual_objective)
+        leniency = (1.0 + objectives) / (min(1.0, SMALL_DATA * self._model.objective_scale) + objectives)
+        if max(record.error, leniency * record.complementarity) > self._settings.tolerance:
             return None
         result = judged(self._problem, recover(self._problem, self._model, Point.of(point)))
         return self._solved(result) if result.errors and result.errors.worst <= self._settings.tolerance else None

@@ -18,10 +18,13 @@ ALWAYS_DENSE = 160
 """With fewer constraints than this, factoring densely costs less than finding an order."""
 
 DENSE_SHARE = 0.8
-"""If one block meets this share of the constraints, there is too little sparsity to use."""
+"""Once a clique holds this share of the unknowns, there is too little sparsity left to use."""
 
 PADDING = 0.15
 """A supernode may grow by this share of explicit zeros: few large panels are faster than many small ones."""
+
+MAX_MISSES = 12
+"""The search for neighbours to join a supernode ends after this many that would add too much."""
 
 _Panel = tuple[Ints, Ints]
 """The unknowns that a supernode eliminates, and the later ones in its rows. Free variables follow constraints."""
@@ -114,6 +117,7 @@ class _Graph:
         self.waits = [0] * len(self.weight)
         self.degree = [0] * len(self.weight)
         self.remaining = set(range(len(self.weight)))
+        self.unknowns = sum(self.weight)
         self.queue: list[tuple[int, int]] = []
 
     def add_clique(self, members: set[int]) -> None:
@@ -145,9 +149,12 @@ class _Graph:
                 self.degree[v] = self._size(reach)
                 if self.degree[v] > stale:
                     heapq.heappush(self.queue, (self.degree[v], v))
+                elif self.degree[v] >= DENSE_SHARE * self.unknowns:
+                    break
                 else:
                     panels.append(self._eliminate(v, reach))
-        return panels
+        variables = {v for v in self.remaining if v >= self.positive}
+        return [*panels, (self.remaining - variables, variables), (variables, set())]
 
     def _size(self, vertices: set[int]) -> int:
         return sum(map(self.weight.__getitem__, vertices))
@@ -158,21 +165,26 @@ class _Graph:
     def _eliminate(self, v: int, reach: set[int]) -> tuple[set[int], set[int]]:
         """Eliminate v, along with the neighbours of its sign that add next to no rows."""
         own, allowance = {v}, 4 + PADDING * self.degree[v]
-        for u in sorted(reach - own):
-            alike = (u < self.positive) == (v < self.positive) and not self.waits[u]
-            if alike and self.degree[u] <= 8 * self.degree[v] + 64:
-                extra = self._reach(u) - reach
-                if (cost := self._size(extra)) <= allowance:
-                    own.add(u)
-                    reach |= extra
-                    allowance -= cost
-        absorbed = set().union(*map(self.cliques_of.__getitem__, own))
+        covered, misses = set(self.cliques_of[v]), 0
+        alike = (u for u in reach - own if (u < self.positive) == (v < self.positive) and not self.waits[u])
+        for u in sorted(alike, key=lambda u: len(self.cliques_of[u])):
+            if misses >= MAX_MISSES or self.degree[u] > 8 * self.degree[v] + 64:
+                continue
+            extra = set().union(*map(self.cliques.__getitem__, self.cliques_of[u] - covered)) - reach
+            if (cost := self._size(extra)) > allowance:
+                misses += 1
+                continue
+            own.add(u)
+            reach |= extra
+            covered |= self.cliques_of[u]
+            allowance -= cost
         for u in reach:
-            self.cliques_of[u] -= absorbed
+            self.cliques_of[u] -= covered
         for waiter in (waiter for u in own for waiter in self.waiters[u]):
             self.waits[waiter] -= 1
             if not self.waits[waiter]:
                 heapq.heappush(self.queue, (0, waiter))
         self.remaining -= own
+        self.unknowns -= self._size(own)
         self.add_clique(reach - own)
         return own, self.cliques[-1]

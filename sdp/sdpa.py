@@ -8,6 +8,7 @@ It maps to the standard form by C = -F_0, A_j = F_j and b = c.
 import itertools
 import os
 import re
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -20,7 +21,10 @@ from sdp.text import read_text
 _COMMENT = ('"', "*", "#", "%", "\u201c", "\u201d")
 _PUNCTUATION = str.maketrans("{}()[],;", " " * 8)
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?|nan|inf(?:inity)?)", re.ASCII | re.I)
-_LOOKS_NUMERIC = re.compile(r"[-+]?\.?\d|[-+]$")
+_LOOKS_NUMERIC = re.compile(r"[-+]?\.?\d|[-+x]$|[eEdD][-+]?\d+$|[×·/^]")
+"""A word after a number that may be meant as part of it, and so must not pass for a remark."""
+
+_ENTRY = np.dtype([("indices", np.int64, 4), ("value", np.float64)])
 _REMARK = re.compile(r'(?:=|\s[*"#%!]).*')
 
 
@@ -71,15 +75,15 @@ def _header(
 ) -> tuple[list[float], int]:
     """One item of the header, which may run over several lines, and its last line. With `least`, integers."""
     values: list[float] = []
-    first = number = 0
+    first = number = width = 0
     while len(values) < count:
         number, text = next(content, (0, ""))
         if not number:
             raise ProblemError(f"the file ends early: {what} needs {count} number(s), and has {len(values)}")
-        first = first or number
         found = _numbers(number, text, what)
-        if len(values) + len(found) > count:
-            had = f"{len(values)} before line {number}, which has {len(found)}" if values else len(found)
+        first, width = first or number, width or len(found)
+        if len(found) > min(count - len(values), width):  # a longer line is the next item, not the rest of this one
+            had = len(values) or len(found)
             hint = " (a decimal comma splits a number in two)" if least is None and not values else ""
             raise ProblemError(f"line {first}: {what} needs {count} number(s), but has {had}{hint}")
         for value in found:
@@ -90,22 +94,22 @@ def _header(
 
 
 class _Table:
-    """The entries of a file as rows of five numbers, each of which can be traced to its line."""
+    """The entries of a file, as four indices and a value each, which can be traced to their lines."""
 
     def __init__(self, lines: list[str], start: int) -> None:
         self._lines, self._start = lines, start
-        plain = self._read_plain() if start < len(lines) else None
-        self.rows = self._read_carefully() if plain is None else plain
+        self._indices, self.values = self._read_plain() or self._read_carefully()
 
-    def _read_plain(self) -> Floats | None:
+    def _read_plain(self) -> tuple[np.ndarray, Floats] | None:
         """Most files hold nothing but five numbers a line, which NumPy reads far faster."""
         try:
-            rows = np.loadtxt(self._lines[self._start :], comments=None, ndmin=2)
-        except ValueError:
+            with warnings.catch_warnings(action="error"):  # before 2.3, NumPy only warns as it truncates 1.5 to 1
+                rows = np.loadtxt(self._lines[self._start :], _ENTRY, comments=None, ndmin=1)
+        except (ValueError, Warning):
             return None
-        return rows if rows.shape[1] == 5 and (np.abs(rows) <= MAX_MAGNITUDE).all() else None
+        return (rows["indices"], rows["value"]) if (np.abs(rows["value"]) <= MAX_MAGNITUDE).all() else None
 
-    def _read_carefully(self) -> Floats:
+    def _read_carefully(self) -> tuple[np.ndarray, Floats]:
         rows = []
         for number, text in _content(self._lines, self._start):
             rows.append(_numbers(number, text, "an entry"))
@@ -115,7 +119,8 @@ class _Table:
                     f"line {number}: an entry is five numbers (matrix, block, row, column, value), "
                     f"not {len(rows[-1])}{hint}"
                 )
-        return np.array(rows).reshape(-1, 5)
+        table = np.array(rows).reshape(-1, 5)
+        return table[:, :4], table[:, 4]
 
     def line(self, k: int) -> int:
         return next(itertools.islice(_content(self._lines, self._start), k, None))[0]
@@ -126,7 +131,7 @@ class _Table:
 
     def indices(self, field: int, name: str, first: int, last: int | Ints) -> Ints:
         """One column of the table, which must hold integers in the given range."""
-        index = self.rows[:, field]
+        index = self._indices[:, field]
         faulty = (index < first) | (index > last) | (index != np.rint(index))
         if faulty.any():
             k = faulty.argmax()
@@ -144,7 +149,7 @@ def _problem(sizes: Ints, b: Floats, table: _Table) -> Problem:
     widest = int(side.max(initial=1))
     indices = [matrix, block, np.minimum(row, column), np.maximum(row, column)]
     order = _without_mirrors(table, indices, row > column, (len(b) + 1, len(sizes), widest, widest))
-    columns = [*(index[order] for index in indices), table.rows[order, 4]]
+    columns = [*(index[order] for index in indices), table.values[order]]
     split = np.searchsorted(columns[0], 1)
     C = [*(index[:split] for index in columns[1:4]), -columns[4][:split]]
     return Problem.from_entries(sizes, b, A=[columns[0][split:] - 1, *(a[split:] for a in columns[1:])], C=C)
@@ -158,7 +163,7 @@ def _without_mirrors(table: _Table, indices: list[Ints], lower: Flags, shape: tu
     for faulty, fault in (
         (lower[earlier] == lower[later], "repeats the one on line {}; give each entry once"),
         (
-            table.rows[earlier, 4] != table.rows[later, 4],
+            table.values[earlier] != table.values[later],
             "differs from its mirror image on line {}; matrices must be symmetric",
         ),
     ):

@@ -42,13 +42,13 @@ def solve(problem: Problem, settings: Settings | None = None, **options: Unpack[
     clock = Clock()
     with blas_threads(1), np.errstate(all="ignore"):
         outcome, trace = _run(problem, settings, clock)
-        if outcome.status == Status.DUAL_INFEASIBLE:
-            outcome = _with_primal_verdict(problem, settings, clock, outcome, trace)
+        if outcome.status in (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE):
+            outcome = _with_other_side(problem, settings, clock, outcome, trace)
     return Solution(outcome.status, outcome.message, *outcome.result, tuple(trace), clock.seconds)
 
 
 def _run(problem: Problem, settings: Settings, clock: Clock) -> tuple[Outcome, list[Iteration]]:
-    model = presolve(problem)
+    model = presolve(problem, settings.tolerance)
     monitor = Monitor(problem, model, settings, clock)
     return monitor.presolve_ray() or _follow_path(model, settings, monitor, clock), monitor.trace
 
@@ -68,15 +68,22 @@ def _follow_path(model: Model, settings: Settings, monitor: Monitor, clock: Cloc
     return outcome
 
 
-def _with_primal_verdict(
+def _with_other_side(
     problem: Problem, settings: Settings, clock: Clock, outcome: Outcome, trace: list[Iteration]
 ) -> Outcome:
-    """A ray in X means "unbounded" only if some X is feasible. If none is, report that, with both rays."""
-    if any(record.primal_residual <= settings.tolerance for record in trace):
+    """A ray for one problem makes the other unbounded only if that is feasible. If it is not, return both rays."""
+    settings = replace(settings, callback=None, verbose=False)
+    if outcome.status == Status.PRIMAL_INFEASIBLE:
+        costless = not len(problem.C.value) and not problem.c.any()
+        if costless or any(record.dual_residual <= settings.tolerance for record in trace):
+            return outcome
+        primal, dual = outcome, _run(replace(problem, b=0.0 * problem.b), settings, clock)[0]
+    else:
+        if any(record.primal_residual <= settings.tolerance for record in trace):
+            return outcome
+        feasibility = Problem.from_entries(problem.blocks, problem.b, A=problem.A, B=problem.B, c=0.0 * problem.c)
+        primal, dual = _run(feasibility, settings, clock)[0], outcome
+    if (primal.status, dual.status) != (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE):
         return outcome
-    feasibility = Problem.from_entries(problem.blocks, problem.b, A=problem.A, B=problem.B, c=0.0 * problem.c)
-    other, _ = _run(feasibility, replace(settings, callback=None, verbose=False), clock)
-    if other.status != Status.PRIMAL_INFEASIBLE:
-        return outcome
-    both = outcome.result._replace(y=other.result.y, S=other.result.S, primal_objective=math.inf)
-    return Outcome(other.status, f"{other.message}; and {outcome.message}", both)
+    both = primal.result._replace(X=dual.result.X, free=dual.result.free, dual_objective=-math.inf)
+    return Outcome(primal.status, f"{primal.message}, and {dual.message}", both)

@@ -15,7 +15,7 @@ from numba.extending import get_cython_function_address, intrinsic
 
 from sdp.kernels.jit import Pointer, helper
 
-LOWER, PLAIN, TRANSPOSED, RIGHT, LEFT, NON_UNIT = (np.uint8(ord(letter)) for letter in "LNTRLN")
+LOWER, PLAIN, TRANSPOSED, RIGHT, NON_UNIT = (np.uint8(ord(letter)) for letter in "LNTRN")
 
 _INT = ir.IntType(32)
 

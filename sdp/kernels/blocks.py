@@ -122,15 +122,19 @@ def add_product(blocks: Blocks, s: Floats, X: Floats, T: Floats, scratch: Floats
         n, x, t = blocks.side[k], at(X, blocks.start[k]), at(T, blocks.start[k])
         first, slots = blocks.first[k], blocks.first[k + 1] - blocks.first[k]
         row, column, value = at(blocks.row, first), at(blocks.column, first), at(s, first)
-        if _is_crowded(n, slots):
+        nonzeros = 0
+        for e in range(slots):
+            nonzeros += value[e] != 0.0
+        if _is_crowded(n, nonzeros):
             _scatter(n, slots, row, column, value, at(scratch, 0))
             _product(n, at(scratch, 0), x, 1.0, t)
             continue
         for e in range(slots):
             r, c = row[e], column[e]
-            axpy(n, value[e], at(x, c * n), at(t, r * n))
-            if r != c:
-                axpy(n, value[e], at(x, r * n), at(t, c * n))
+            if value[e] != 0.0:
+                axpy(n, value[e], at(x, c * n), at(t, r * n))
+                if r != c:
+                    axpy(n, value[e], at(x, r * n), at(t, c * n))
 
 
 @kernel

@@ -55,7 +55,7 @@ def load() -> None:
     """Read every kernel from the cache, or compile it."""
     if not cache.is_warm():
         kept = "once" if cache.folder() else "on every run, as no cache folder is writable"
-        print(f"seawall: compiling the SDP solver ({kept}; about 15 s)", file=sys.stderr, flush=True)
+        print(f"seawall: compiling the SDP solver ({kept}; about 10 s)", file=sys.stderr, flush=True)
     with cache.filling():
         for compiled in _kernels:
             hints = get_type_hints(compiled.py_func)

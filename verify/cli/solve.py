@@ -52,6 +52,8 @@ def command(file: str, output: str | None, timeout: float | None, as_json: bool,
         solution = _solve(file, settings, timeout)
     except sdp.ProblemError as error:
         raise InputError(str(error)) from None
+    except MemoryError:
+        raise InputError(f"{file}: the problem does not fit in memory") from None
     written = _store(solution, output)
     text = f"{solution}\n{'solution':<17} {written}" if written else str(solution)
     record = _record(solution) | {"solution": written}

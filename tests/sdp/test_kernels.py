@@ -1,0 +1,129 @@
+"""The fast linear algebra against dense formulas."""
+
+import numpy as np
+import pytest
+import scipy.linalg
+
+import sdp
+from sdp import schur
+from sdp.kernels.schur import BY_ROWS, BY_STARS, RANK_ONE
+from sdp.model import presolve
+from tests.sdp.helpers import unit
+
+
+@pytest.fixture(autouse=True)
+def loaded():
+    sdp.warm_up()
+
+
+def piece(rng, n):
+    """A symmetric matrix that is an entry, a few, a star, of rank one, or dense."""
+    a, (i, j), kind = rng.integers(-3, 4, n) * 1.0, rng.integers(n, size=2), rng.integers(5)
+    M = [
+        unit(n, i, j),
+        rng.standard_normal((n, n)) * (rng.random((n, n)) < 3 / n**2),
+        np.outer(np.eye(n)[i], a),
+        np.outer(a, a),
+        rng.standard_normal((n, n)),
+    ][kind]
+    return M + M.T
+
+
+def random_model(rng, sides, m, free, reach):
+    """Each constraint meets a few neighbouring blocks, and the last one all. So do free variables and constraints."""
+    A, B = [[None] * len(sides) for _ in range(m)], np.zeros((m + 1, free))
+    for j in range(m):
+        for k in (j * len(sides) // m + rng.integers(reach, size=2)) % len(sides):
+            A[j][k] = piece(rng, sides[k])
+    for v in range(free):
+        rows = (v * m // free + rng.integers(12, size=3)) % m if v else np.arange(m)
+        B[rows, v] = rng.standard_normal(len(rows))
+    identity = [np.eye(n) for n in sides]
+    return presolve(sdp.standard_form(identity, [*A, identity], np.zeros(m + 1), B=B), 1e-7)
+
+
+def blocks_of(cone, flat):
+    return [flat[a : a + n * n].reshape(n, n) for a, n in zip(cone.blocks.start, cone.blocks.side, strict=False)]
+
+
+def definite(rng, cone):
+    roots = [rng.standard_normal((n, 2 * n)) for n in cone.blocks.side]
+    return np.concatenate([(R @ R.T / len(R) + np.eye(len(R))).ravel() for R in roots])
+
+
+def blockwise(cone, function, *flats):
+    parts = zip(*(blocks_of(cone, flat) for flat in flats), strict=True)
+    return np.concatenate([function(*blocks).ravel() for blocks in parts])
+
+
+@pytest.mark.parametrize(
+    ("sides", "m", "free", "reach", "threads"),
+    [
+        ([30, 1, 7], 60, 0, 3, 1),
+        ([20, 9], 50, 6, 2, 3),
+        ([5, 1, 8, 6] * 12, 300, 0, 3, 1),
+        ([5, 6, 8, 6] * 12, 300, 40, 2, 2),
+        ([9] * 10, 200, 30, 1, 1),
+        ([5] * 60, 250, 10, 60, 1),
+    ],
+)
+def test_newton_matrix_solves_the_dense_system(sides, m, free, reach, threads, monkeypatch):
+    monkeypatch.setattr(schur, "PARALLEL_ASSEMBLY", 0)
+    rng = np.random.default_rng(m)
+    model = random_model(rng, sides, m, free, reach)
+    cone, matrix = model.cone, schur.NewtonMatrix(model, threads)
+    assert set(matrix._pieces.form) == {BY_ROWS, BY_STARS, RANK_ONE}
+    assert (len(matrix._nodes.sign) > 2) == (m >= 200)
+    X, Z = definite(rng, cone), definite(rng, cone)
+    rows = np.array([model.adjoint(e) for e in np.eye(len(model.b))])
+    A, B = np.array([cone.expand(row) for row in rows]), rows[:, cone.slots :]
+    M = A @ np.array([blockwise(cone, lambda x, a, z: x @ a @ z, X, A_j, Z) for A_j in A]).T
+    K = np.block([[M, B], [B.T, np.zeros((cone.free, cone.free))]])
+    expected = rng.standard_normal(len(K))
+    for _ in range(2):
+        matrix.assemble(X, Z)
+        assert matrix.factor()
+        rough = matrix.solve(K @ expected)
+        np.testing.assert_allclose(rough, expected, atol=0.02)  # shifted pivots cost a few digits
+        np.testing.assert_allclose(rough + matrix.solve(K @ (expected - rough)), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("density", [0.03, 1.0])
+def test_block_operations(density):
+    rng = np.random.default_rng(0)
+    C = [np.eye(n, k=1) + np.eye(n) + (rng.random((n, n)) < density) for n in (1, 2, 17, 90)]
+    cone = presolve(sdp.standard_form([M + M.T for M in C], [], []), 1e-7).cone
+    X, Z, s = definite(rng, cone), definite(rng, cone), rng.standard_normal(cone.slots)
+    S, T, L = cone.expand(s), cone.product(s, X), cone.factor(X)
+    symmetric = blockwise(cone, lambda z, t: (z @ t + t.T @ z) / 2, Z, T)
+    for computed, expected in (
+        (cone.sample(X) @ s, S @ X),
+        (T, blockwise(cone, np.matmul, S, X)),
+        (cone.inverse(L), blockwise(cone, np.linalg.inv, X)),
+        (cone.symmetric_product(Z, T), symmetric),
+        (cone.sample_product(Z, T), cone.sample(symmetric)),
+    ):
+        np.testing.assert_allclose(computed, expected, atol=1e-10)
+    least = min(scipy.linalg.eigvalsh(d, x)[0] for d, x in zip(blocks_of(cone, S), blocks_of(cone, X), strict=True))
+    assert cone.longest_step(X, L, S, 10.0, 1e-4) == pytest.approx(-1 / least, rel=1e-3)
+    assert cone.longest_step(X, L, Z, 10.0, 1e-4) == pytest.approx(10.0)
+    assert cone.factor(X - 1.01 / least * S) is None
+    assert cone.factor(np.append(X[:-1], np.nan)) is None
+
+
+def test_step_length_when_eigenvalues_cluster():
+    """Lanczos then loses orthogonality fast, and could report eigenvalues that are not there."""
+    n = 100
+    cone = presolve(sdp.standard_form(np.ones((n, n)), [], []), 1e-7).cone
+    X, noise = np.eye(n).ravel(), 1e-4 * np.random.default_rng(0).standard_normal((n, n))
+    D = noise + noise.T - np.eye(n)
+    step = cone.longest_step(X, cone.factor(X), D.ravel(), 2.0, 1e-6)
+    assert step == pytest.approx(-1 / np.linalg.eigvalsh(D)[0], rel=1e-4)
+
+
+def test_factor_of_a_chain_grows_linearly():
+    def stored(blocks):
+        model = random_model(np.random.default_rng(0), [4] * blocks, 4 * blocks, blocks // 2, 2)
+        return schur.NewtonMatrix(model, 1)._nodes.start[-1]
+
+    assert stored(400) < 5 * stored(100)
