@@ -82,6 +82,7 @@ UNSAFE = {
     "bouncing ball": ball("n >= 4 and x >= 0.2"),
     "bouncing ball with drag": ball("n >= 2 and x >= 0.3", flow="-9.81 - v/5"),
     "bouncing ball, plain guard": ball("x >= 3", guard="x == 0", bounce="-1.1*v"),
+    "beside a piece that only borders": ball("x < 0 or (x - 0.5)^2 + (v - 1)^2 + (n - 2)^2 <= 1e-10"),
     "thermostat": thermostat("t >= 3 and x == 20"),
     "swap": two_modes(
         {"flow": [0, 0], "init": "x == 1 and y == 2"},

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections import Counter
 from dataclasses import replace
 from itertools import chain, cycle, islice
 
@@ -14,6 +15,7 @@ from verify.falsify.certify import Certifier
 from verify.falsify.report import Suspect
 from verify.falsify.shooting import Shooting
 from verify.falsify.tolerances import MARGINS, ON_EDGE
+from verify.simulation.regions import Region
 from verify.simulation.simulator import Simulator
 from verify.trusted.checker import confirm
 from verify.trusted.counterexample import Counterexample
@@ -58,6 +60,17 @@ def falsify(system: System, *, seconds: float, effort: int = 0) -> Counterexampl
         return _Search(system, time.monotonic() + seconds, effort).run()
 
 
+def _most_promising(candidates: list[Candidate], count: int) -> list[Candidate]:
+    """The targets take turns, or one that merely borders on the reachable states would get all the attention."""
+    turns: Counter[Region] = Counter()
+
+    def turn(candidate: Candidate) -> tuple[bool, int]:
+        turns[candidate.target] += 1
+        return not candidate.enters, turns[candidate.target]
+
+    return sorted(sorted(candidates, key=lambda c: (not c.enters, c.rank, c.miss)), key=turn)[:count]
+
+
 class _Search:
     def __init__(self, system: System, deadline: float, effort: int) -> None:
         self.simulator = Simulator(system, np.random.default_rng(effort), escape=ESCAPE)
@@ -78,12 +91,11 @@ class _Search:
                     return self.suspect
                 if any(candidate.enters for candidate in candidates):
                     break
-            found.sort(key=lambda candidate: (not candidate.enters, candidate.rank, candidate.miss))
             self.steps_left = current.shooting * max(self.effort, 1) ** 2
-            for candidate in found[: current.shots]:
+            for candidate in _most_promising(found, current.shots):
                 if counterexample := self._pursue(candidate):
                     return counterexample
-            best = sorted(best + [c for c in found if not c.rank], key=lambda candidate: candidate.miss)[:ELITE]
+            best = _most_promising(best + found, ELITE)
         return self.suspect
 
     def _pursue(self, candidate: Candidate) -> Counterexample | None:

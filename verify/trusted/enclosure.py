@@ -51,7 +51,7 @@ class Expansion:
     def tube(self, length: fmpq) -> Tube | None:
         """None if the step is too long to be enclosed to that accuracy."""
         n, h = len(self.flow), arb(length)
-        spend(10 * n + sum(map(len, self._defects)) * self.algebra.words // 8)
+        spend(200 + 20 * n + sum(map(len, self._defects)) * self.algebra.words // 8)
         drift = arb_mat([[h * defect(h)] for defect in self._defects])
         size = max((abs(curve[0]) + h * abs(curve[1])).upper() for curve in self.curves)
         if not all(d <= size / 2**self.bits for d in drift.entries()):
