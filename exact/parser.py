@@ -248,7 +248,8 @@ class _Row:
             raise Misread(token.start, f"expected a number, a name or '(', and found {found}{advice}")
         self._take()
         if token.kind == "name":
-            return self._scope.value(token)
+            value = self._scope.value(token)
+            return Formula.all([value]) if isinstance(value, Set) else value
         if (exponent := _EXPONENT.search(token.text)) and self._scope.declares(exponent[0]):
             product = f"{token.text[: exponent.start()]}*{exponent[0]}"
             raise Misread(token.start, f"{token.text} is ambiguous: write {product}, or the number in full")

@@ -74,7 +74,7 @@ def _seeds(tuner: Tuner, psis: Mapping[str, Polynomial]) -> Iterator[tuple[dict[
     flat = replace(synthesis.constant(0), rates={mode: _rate(psi, Polynomial()) for mode, psi in psis.items()})
     trial = tuner.best([flat])
     if all(psi.degree <= 1 for psi in psis.values()):
-        tuner.climb(trial if synthesis.task.system.jumps else None, None)
+        tuner.climb(trial, None)
         return
     if trial:
         yield {mode: trial.approximate(mode) for mode in psis}, trial.multipliers

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -12,7 +14,7 @@ from verify.search.options import Condition, Options
 from verify.search.scope import views
 from verify.search.strategies import barriers, bounding, exclusion, reading_off, splitting
 from verify.search.synthesis import Synthesis, Template
-from verify.search.task import Attempt, Finding, Task
+from verify.search.task import Attempt, Finding, Lemma, Search, Task
 from verify.search.tuning import FURTHER_RATES, USUAL_RATES, Tuner
 
 ALONE = 30
@@ -21,25 +23,31 @@ ALONE = 30
 
 def single(task: Task) -> Iterator[Attempt]:
     """The convex, exponential and general conditions."""
-    yield from (attempt for attempt in exclusion.attempts(task) if not task.known)  # the unsafe set may be empty
+    yield from exclusion.attempts(task) if not task.known else ()  # the unsafe set may be empty
     for degree in range(1, task.options.degree + 1):
         plain = Template(views(task)[-1], degree)
-        variants = {
-            "": plain,
-            ", rescaled": replace(plain, frame="domain"),
-            ", higher multipliers": replace(plain, spare=2),
-        }
-        for number, (name, template) in enumerate(variants.items()):
-            cost = (3 if number else 1) * 12 * barriers.template_seconds(task, template)
-            yield Attempt(
-                f"the {task.options.condition} condition, degree {degree}{name}", cost, partial(_search, template)
-            )
+        templates = [(1, "", plain), (3, ", rescaled", replace(plain, frame="domain"))]
+        templates += [(3, ", higher multipliers", replace(plain, spare=2))]
+        for (rank, particular, template), (programs, method, search) in itertools.product(templates, _searches(task)):
+            cost = rank * programs * barriers.template_seconds(task, template)
+            yield Attempt(f"{method}, degree {degree}{particular}", cost, partial(search, template))
+
+
+def _searches(task: Task) -> Iterator[tuple[float, str, Search]]:
+    """Each with its cost in programs and its name. A linear psi is one case of the general condition."""
+    options = task.options
+    linear = options.condition in (Condition.CONVEX, Condition.EXPONENTIAL) or options.beta == 0
+    if linear or (options.beta is None and options.psi is None):
+        yield 6, "constant rates", _linear
+    if not linear:
+        yield 10, "first steps of Algorithm 2", partial(_nonlinear, barriers.BRIEFLY)
+        yield 60, "Algorithm 2", partial(_nonlinear, math.inf)
 
 
 def combined(task: Task) -> Iterator[Attempt]:
     """An auxiliary invariant, then a barrier inside it; and further ones while the goal stays open."""
     if _fixes_psi(task.options):
-        auxiliary, separating = [*bounding.attempts(task, _search)], [*single(task)]
+        auxiliary, separating = [*bounding.attempts(task, _any_psi)], [*single(task)]
     else:
         auxiliary = [*bounding.attempts(task), *reading_off.attempts(task), *splitting.of_goal(task)]
         separating = [*barriers.attempts(task)]
@@ -53,16 +61,28 @@ def _fixes_psi(options: Options) -> bool:
     return any(value is not None for value in (options.alpha, options.beta, options.psi))
 
 
-def _search(template: Template, task: Task) -> Finding:
-    options, synthesis = task.options, Synthesis(task, template)
-    if options.condition in (Condition.GENERAL, Condition.COMBINED) and options.beta != 0:
-        return algorithm_two(synthesis, literal=True)
-    tuner = Tuner(synthesis, f"the {options.condition} condition")
-    alpha = 0 if options.condition == Condition.CONVEX else options.alpha
+def _any_psi(template: Template, task: Task) -> Finding:
+    findings = (search(template, task) for _, _, search in _searches(task))
+    return next((finding for finding in findings if finding.lemmas), Finding())
+
+
+def _nonlinear(programs: float, template: Template, task: Task) -> Finding:
+    return algorithm_two(Synthesis(task, template), programs=programs, literal=True)
+
+
+def _linear(template: Template, task: Task) -> Finding:
+    synthesis, convex = Synthesis(task, template), task.options.condition == Condition.CONVEX
+    tuner = Tuner(synthesis, "the convex condition" if convex else "the exponential condition")
+    alpha = 0 if convex else task.options.alpha
     if alpha is None:
         tuner.climb(tuner.try_constant(USUAL_RATES + FURTHER_RATES), 0)
     else:
         rates = dict.fromkeys(synthesis.modes, Polynomial.constant(alpha))
-        best = tuner.best([replace(synthesis.constant(0), rates=rates)])
-        tuner.climb(best if task.system.jumps else None, None)
-    return tuner.finding
+        tuner.climb(tuner.best([replace(synthesis.constant(0), rates=rates)]), None)
+    finding = tuner.finding
+    return finding if convex else replace(finding, lemmas=tuple(map(_with_alpha_named, finding.lemmas)))
+
+
+def _with_alpha_named(lemma: Lemma) -> Lemma:
+    alphas = " and ".join(dict.fromkeys(str(barrier.rate) for (barrier,) in lemma.barriers.values()))
+    return replace(lemma, method=f"{lemma.method} with alpha = {alphas}")
