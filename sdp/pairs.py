@@ -55,7 +55,7 @@ def merge_pairs(problem: Problem) -> tuple[Problem, Pairs]:
     priced, coupled = moved & (constraint == m), moved & (constraint < m)
     c = np.append(problem.c, totals(variable[priced], value[priced], count))
     further = (constraint[coupled], len(problem.c) + variable[coupled], value[coupled])
-    B = [np.concatenate(columns) for columns in zip(problem.B, further, strict=True)]
+    B: list[np.ndarray] = [np.concatenate(columns) for columns in zip(problem.B, further, strict=True)]
     order = lexicographic_order(B[:2], (m, len(c)))
     A, C = Entries._make(column[~in_A] for column in A), Entries._make(column[~in_C] for column in C)
     return Problem(problem.blocks, problem.b, A, C, FreeEntries._make(column[order] for column in B), c), found

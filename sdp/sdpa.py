@@ -102,9 +102,12 @@ class _Table:
 
     def _read_plain(self) -> tuple[np.ndarray, Floats] | None:
         """Most files hold nothing but five numbers a line, which NumPy reads far faster."""
+        lines = self._lines[self._start :]
+        if not all(map(str.isascii, lines)):  # NumPy's integer parser can crash on other characters
+            return None
         try:
             with warnings.catch_warnings(action="error"):  # before 2.3, NumPy only warns as it truncates 1.5 to 1
-                rows = np.loadtxt(self._lines[self._start :], _ENTRY, comments=None, ndmin=1)
+                rows = np.loadtxt(lines, _ENTRY, comments=None, ndmin=1)
         except (ValueError, Warning):
             return None
         return (rows["indices"], rows["value"]) if (np.abs(rows["value"]) <= MAX_MAGNITUDE).all() else None

@@ -28,7 +28,7 @@ class Splitting:
         bounds, start = offsets(self.side), offsets(self.side**2)
         corners = offsets(np.abs(np.array(self.sizes, np.int64)))
         parts = np.searchsorted(self.order[bounds[:-1]], corners).tolist()
-        result = []
+        result: list[Floats] = []
         for size, corner, first, end in zip(self.sizes, corners, parts, parts[1:], strict=False):
             values = dense[start[first] : start[end]]
             if size < 0:

@@ -77,6 +77,7 @@ def test_spellings(path, name):
         (TEXT + "1 1 2 2 1/2\n", "line 9: expected an entry, but '1/2'"),
         (TEXT + "1 1 2 2 1.0 E-3\n", "line 9: expected an entry, but 'E-3'"),
         (TEXT + "\n3 1 1 1 1\n", "line 10: the matrix is 3, but must be an integer from 0 to 2"),
+        (TEXT + "\U0010ffff 1 1 1 1\n", "line 9: expected an entry"),
         (TEXT + "1 3 1 1 1\n", "line 9: the block is 3"),
         (TEXT + "1 1 0 1 1\n", "line 9: the row is 0"),
         (TEXT + "1 1 2 1.5 1\n", "line 9: the column is 1.5"),
