@@ -158,5 +158,6 @@ def test_a_grazing_run_is_only_suspicious():
     assert "not validated" in text and "starts at x = 1, y = 0" in text and "y = 1" in text
 
 
-def test_no_time_means_no_answer():
-    assert falsify(UNSAFE["chaos"], seconds=0, effort=5) is None
+def test_the_deadline_ends_the_search_but_loses_no_run_in_hand():
+    assert falsify(SAFE["conserved"], seconds=0, effort=9) is None
+    assert isinstance(falsify(UNSAFE["slow"], seconds=0), Counterexample)

@@ -46,6 +46,9 @@ STEPS_PER_SECOND = 1_000_000
 WORK_FOR_DOUBTS = 100_000
 """At effort 0, the budget for validating a run that only just meets its sets. Each failure lowers it by a quarter."""
 
+WORK_WHEN_LATE = 500_000
+"""The least budget for validating a clearly unsafe run. Losing it to the clock would cost far more."""
+
 SLACK = 3
 """A candidate is shot at with the next, smaller margin only if it misses by less than so many of the last."""
 
@@ -54,7 +57,7 @@ def falsify(system: System, *, seconds: float, effort: int = 0) -> Counterexampl
     """Look for a run into the unsafe set: one that the checker has accepted, a suspicious one, or none.
 
     Effort 0 is one quick round. Effort 1 is four longer ones, and each further level five times as many. The search
-    is seeded, and stops soon after `seconds` in any case.
+    is seeded. It stops soon after `seconds`, but first validates a clearly unsafe run if it has one in hand.
     """
     with np.errstate(all="ignore"):
         return _Search(system, time.monotonic() + seconds, effort).run()
@@ -87,14 +90,16 @@ class _Search:
             found: list[Candidate] = []
             for candidates in scout.search(current, best):
                 found += candidates
-                if time.monotonic() > self.deadline:
-                    return self.suspect
-                if any(candidate.enters for candidate in candidates):
+                if time.monotonic() > self.deadline or any(candidate.enters for candidate in candidates):
                     break
             self.steps_left = current.shooting * max(self.effort, 1) ** 2
             for candidate in _most_promising(found, current.shots):
                 if counterexample := self._pursue(candidate):
                     return counterexample
+                if time.monotonic() > self.deadline:
+                    break
+            if time.monotonic() > self.deadline:
+                break
             best = _most_promising(best + found, ELITE)
         return self.suspect
 
@@ -102,7 +107,7 @@ class _Search:
         """Validate a candidate as it is, and again after shooting with each margin."""
         cost = 2 * candidate.plan.cost  # an iteration simulates twice, and so does setting up
         iterations = min(self.steps_left // cost - 1, MAX_ITERATIONS)
-        if time.monotonic() > self.deadline or (iterations < 0 and not candidate.enters):
+        if not candidate.enters and (iterations < 0 or time.monotonic() > self.deadline):
             return None
         shooting, tried = Shooting(self.simulator, candidate.plan, candidate.target), None
         for margin in (None, *MARGINS):
@@ -123,7 +128,9 @@ class _Search:
         system = self.simulator.system
         # Half of the time is kept for the check of the certificate as it will be written.
         work = min(self.deadline - time.monotonic(), 3600) / 2 * STEPS_PER_SECOND
-        if not generous:
+        if generous:
+            work = max(work, WORK_WHEN_LATE)
+        else:
             work = min(work, self.work_for_doubts)
             self.work_for_doubts -= self.work_for_doubts // 4
         certifier = Certifier(self.simulator, shooting.plan)
