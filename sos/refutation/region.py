@@ -14,6 +14,9 @@ from exact.proof import Gram, Identity, Signs, Term, direction
 from exact.sets import Piece, Relation
 from sos.refutation.extent import Frame, extent, from_frame, short, to_frame, unit_frame
 
+STEEP = 4
+"""A relation of a higher degree is well scaled only in its own box, however small a part of that the others leave."""
+
 
 @dataclass(frozen=True)
 class Fact:
@@ -71,7 +74,8 @@ class Region:
 
     def framed(self, default: Frame) -> Region:
         """The same in coordinates of unit size: the region's own where it is smaller than the default frame."""
-        own = unit_frame(extent(self.relations))
+        steep = [relation for relation in self.relations if relation.polynomial.degree > STEEP]
+        own = unit_frame(extent(self.relations)) | unit_frame(extent(steep))
         frame = dict(default)
         frame |= {name: axis for name, axis in own.items() if name not in default or axis[1] <= default[name][1]}
         frame = {name: axis for name, axis in frame.items() if name not in self.forward and axis != (0, 1)}

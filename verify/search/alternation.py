@@ -7,6 +7,8 @@ The change is kept within a radius. The program is homogeneous, so that radius i
 
 from __future__ import annotations
 
+from functools import partial
+
 from exact.polynomial import Polynomial, Rational
 from sos import Expression
 from sos.refutation.extent import short, to_frame
@@ -58,6 +60,9 @@ def _length_along(trial: Trial, barriers: dict[str, Expression], old: dict[str, 
     def inner(p: Polynomial, q: Polynomial) -> Rational:
         return sum(c * q.terms.get(monomial, 0) for monomial, c in p.terms.items())
 
+    def along(p: Polynomial, z: Polynomial) -> Polynomial:
+        return Polynomial.constant(inner(z.substitute(shift), p))
+
     norm = sum(inner(p, p) for p in framed.values())
-    parts = [barriers[m].map(lambda z, m=m: Polynomial.constant(inner(z.substitute(shift), framed[m]))) for m in old]
+    parts = [barriers[mode].map(partial(along, framed[mode])) for mode in old]
     return sum(parts[1:], parts[0]) / short(float(norm), RATE_BITS) if norm else None

@@ -14,6 +14,9 @@ from sos.refutation import refute
 from sos.refutation.extent import Frame
 from sos.refutation.region import Fact, Region
 
+MAX_PAIRED = 8
+"""Products of two relations get multipliers only if there are no more relations than this."""
+
 GLANCE = 0.25
 """Seconds for a look at whether a piece is empty."""
 

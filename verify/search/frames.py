@@ -68,7 +68,7 @@ def _near_side(task: Task, goal: Goal, origin: Array) -> Array:
     named = {name for relation in goal.unsafe for name in relation.polynomial.variables}
     rays = (points(task, [goal.relations]) - origin) * [name in named for name in names]
     along = origin + np.geomspace(1e-3, 1, 48)[:, None, None] * rays
-    inside = (Evaluator([relation.polynomial for relation in goal.unsafe], names)(along) >= 0).all(axis=-1)
+    inside = Evaluator([relation.polynomial for relation in goal.unsafe], names)(along).min(axis=-1, initial=0) >= 0
     inside[-1] = True
     first = along[inside.argmax(axis=0), np.arange(len(rays))]
     return first[np.argsort(np.linalg.norm(first - origin, axis=1))[: SAMPLES // 2]]

@@ -14,15 +14,12 @@ from sos import Program, monomials
 from sos.refutation import refute
 from sos.refutation.prover import solve_exactly
 from sos.refutation.region import Region, size
-from verify.search.claims import Claim, all_proofs, emptiness, region_for
+from verify.search.claims import MAX_PAIRED, Claim, all_proofs, emptiness, region_for
 from verify.search.linear import quotient
 from verify.search.screening import exceeds_on
 from verify.search.task import Task
 
 MAX_RATE_TERMS = 150
-
-MAX_PAIRED = 8
-"""Products of two relations get multipliers only if there are no more relations than this."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, Literal, NamedTuple
 
 from exact.polynomial import Polynomial, Rational
@@ -23,7 +23,7 @@ from sos import Expression, NumericSolution, Program, monomials
 from sos.refutation.extent import Frame, from_frame, to_frame
 from sos.refutation.prover import certification_seconds
 from sos.refutation.region import Region, size
-from verify.search.claims import Claim, emptiness, region_for
+from verify.search.claims import MAX_PAIRED, Claim, emptiness, region_for
 from verify.search.frames import domain_frame, fitted_frame, speed
 from verify.search.linear import independent
 from verify.search.scope import flow_degree, live_modes
@@ -32,6 +32,9 @@ from verify.trusted.obligations import Barrier
 
 RATE_BITS = 10
 """Multipliers are rounded to this many bits, which keeps certificates short."""
+
+ALWAYS_PAIRED = 3
+"""So few relations get multipliers for their products even in a plain template: a corner needs them."""
 
 FRAMES: dict[str, Callable[[Task, Sequence[str]], Frame]] = {"fitted": fitted_frame, "domain": domain_frame}
 
@@ -183,8 +186,8 @@ class Synthesis:
         relations = place.region.relations
         least = max([slack.degree, *(relation.polynomial.degree for relation in relations)])
         degree = least + least % 2 + self.template.spare if self.template.spare else None
-        unbounded_sides = sum(r.polynomial.degree == 1 and r.sign != "==" for r in relations)
-        products = 2 if 2 <= unbounded_sides and len(relations) <= (8 if self.template.spare else 3) else 1
+        half_spaces = sum(r.polynomial.degree == 1 and r.sign != "==" for r in relations)
+        products = half_spaces >= 2 and len(relations) <= (MAX_PAIRED if self.template.spare else ALWAYS_PAIRED)
         constraint = program.require_nonnegative(
             slack, on=relations, strict=strict, degree=degree, products=products, sparse=self.template.sparse
         )
@@ -235,7 +238,7 @@ class Trial:
         }
         proofs = list(synthesis.empty)
         for place, claim in zip(synthesis.places, self.claims, strict=True):
-            proofs.append((place.condition, self._proof(place, barriers, lambda p, c=claim: c.proof(solution, p))))
+            proofs.append((place.condition, self._proof(place, barriers, partial(claim.proof, solution))))
         lemma = Lemma({m: (b,) for m, b in barriers.items()}, tuple(p for c, p in proofs if c != "unsafe"), method)
         return Finding((lemma,), tuple(proof for condition, proof in proofs if condition == "unsafe"))
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from gmpy2 import mpq
 
-from exact.polynomial import Polynomial
+from exact.polynomial import Polynomial, Rational
 from sos import Status
 from sos.refutation.extent import from_frame
 from verify.search.alternation import linearised_step
@@ -23,6 +23,9 @@ FURTHER_RATES = (-2, -0.5, 0.25, -0.0625, 1, -16, -0.015625)
 
 CURVED_RATES = ((-1, 0.5), (-2, 2), (-1, 0.125), (-4, 2), (-1, -0.5))
 """Each is alpha and c in alpha + c |x|^k, in the same units."""
+
+MAX_PATTERNS = 6
+"""With more combinations of guesses for the jump constants than this, all jumps get the same kind of guess."""
 
 CLIMBS = 12
 
@@ -64,7 +67,8 @@ class Tuner:
         return trial if math.isfinite(trial.margin) else None
 
     def best(self, choices: Iterable[Multipliers]) -> Trial | None:
-        trials = (self.solve(choice) for choice in _with_jump_constants(choices) if not self.done)
+        patterns = _jump_constants(self.synthesis)
+        trials = (self.solve(replace(choice, jumps=jumps)) for choice in choices for jumps in patterns if not self.done)
         return max(filter(None, trials), key=lambda trial: trial.margin, default=None)
 
     def try_constant(self, factors: Sequence[float]) -> Trial | None:
@@ -98,9 +102,12 @@ class Tuner:
                 radius, failures = radius / 4, failures + 1
 
 
-def _with_jump_constants(choices: Iterable[Multipliers]) -> Iterator[Multipliers]:
-    """Each choice of rates with constants of 1 and 0: in every pattern for two jumps, and all alike for more."""
-    for choice in choices:
-        count = len(choice.jumps)
-        patterns = itertools.product((1, 0), repeat=count) if count <= 2 else ((1,) * count, (0,) * count)
-        yield from (replace(choice, jumps=tuple(map(mpq, pattern))) for pattern in patterns)
+def _jump_constants(synthesis: Synthesis) -> list[tuple[Rational, ...]]:
+    """First guesses: 1, 0, and the factor by which a reset that scales a variable scales the barrier's top term."""
+    degree, guesses = synthesis.template.degree, []
+    for jump in synthesis.task.system.jumps:
+        slopes = (abs(value.derivative(name).constant_term) ** degree for name, value in jump.reset.items())
+        guesses.append(list(dict.fromkeys([mpq(1), mpq(0), *slopes]))[:3])
+    if math.prod(map(len, guesses)) <= MAX_PATTERNS:
+        return list(itertools.product(*guesses))
+    return list(dict.fromkeys(tuple(each[k % len(each)] for each in guesses) for k in range(3)))

@@ -124,7 +124,7 @@ def _use(task: Task, spaces: Sequence[Space], method: str) -> Finding:
         return Finding()
     start = points(task, task.initial_pieces(), 256)
     signed = list(dict.fromkeys(p for space in spaces if space.cofactor for p in space.news))
-    guesses = [(sign * p,) for p in signed for sign in (1, -1)]
+    guesses: list[tuple[Polynomial, ...]] = [(sign * p,) for p in signed for sign in (1, -1)]
     for space in spaces:
         zeros = _vanishing(task, space)
         guesses += [(sign * p,) for p in zeros for sign in (1, -1)]
@@ -178,6 +178,8 @@ def _separate(task: Task, space: Space, method: str) -> Finding | None:
     for strict in (False, True) if degree <= task.options.degree else ():
         synthesis = Synthesis(task.within(0.4), Template(names, degree, strict=strict, basis=tuple(space.basis)))
         trial = synthesis.solve(Multipliers({space.mode: space.cofactor}, ()))
-        if trial is None or (finding := trial.certify(method)) or trial.numeric.status == Status.INFEASIBLE:
-            return trial and finding
+        if trial is None or trial.numeric.status == Status.INFEASIBLE:
+            return None
+        if finding := trial.certify(method):
+            return finding
     return None

@@ -9,10 +9,8 @@ from verify.falsify import falsify
 from verify.search.task import Attempt, Finding, Task
 from verify.trusted.counterexample import Counterexample
 
-COSTS = (0.004, 1.0, 4.0)
+COSTS = (0.004, 0.5, 2.5)
 """For each effort. The first is a small price for not searching for barriers that cannot exist."""
-
-FIRST_SECONDS = 1.0
 
 
 def attempts(task: Task) -> Iterator[Attempt]:
@@ -21,5 +19,5 @@ def attempts(task: Task) -> Iterator[Attempt]:
 
 
 def _falsify(effort: int, task: Task) -> Finding:
-    found = falsify(task.system, seconds=task.seconds if effort else min(task.seconds, FIRST_SECONDS), effort=effort)
+    found = falsify(task.system, seconds=task.seconds, effort=effort)
     return Finding(counterexample=found) if isinstance(found, Counterexample) else Finding(suspect=found)

@@ -34,7 +34,8 @@ def attempts(task: Task) -> Iterator[Attempt]:
 
 
 def _fenced(search: Search, template: Template, task: Task) -> Finding:
-    square, modes = squared_distance(task, template.variables), live_modes(task)
+    loose = [name for name in template.variables if not is_bounded(task, [name])]
+    square, modes = squared_distance(task, loose), live_modes(task)
     if not square:
         return Finding()
     fence = square - len(square.variables) * Polynomial.constant(RADIUS) ** 2

@@ -12,12 +12,11 @@ from functools import partial
 import numpy as np
 
 from exact.polynomial import Polynomial
+from exact.proof import Signs
 from exact.sets import Piece, Relation
-from sos.refutation.extent import short
 from verify.search.frames import points
-from verify.search.linear import primitive
 from verify.search.scope import cone, moving
-from verify.search.screening import exceeds, exceeds_on, round_up
+from verify.search.screening import exceeds, round_up
 from verify.search.task import Attempt, Finding, Task
 from verify.simulation.evaluator import to_float
 
@@ -27,6 +26,9 @@ MIDDLE_COST = 2.0
 """A cut takes no time itself, but doubles the work that is left."""
 
 MAX_HALVINGS = 2
+
+FLAT = 1e-9
+"""A relative curvature that counts as none."""
 
 
 def of_goal(task: Task) -> Iterator[Attempt]:
@@ -59,21 +61,36 @@ def _cut_initial_set(anywhere: bool, task: Task) -> Finding:
 
 
 def _gaps(task: Task, piece: Piece) -> Iterator[Relation]:
-    """A quadratic that curves upwards in one direction only, such as x^2 - 1 or x y - 1, may be positive in two
-    components. They lie on either side of the plane on which its slope in that direction is zero."""
+    """The inner edges of a set's two components, unless it has been cut there, or lies to one side."""
+    cloud, signs = points(task, [piece]), Signs(piece)
     for p in (relation.polynomial for relation in piece if relation.polynomial.degree == 2):
-        slopes = [p.derivative(name) for name in p.variables]
-        hessian = [[to_float(slope.derivative(name).constant_term) for name in p.variables] for slope in slopes]
-        values, vectors = np.linalg.eigh(hessian)
-        if (values > 1e-9 * np.abs(values).max()).sum() == 1 and set(p.variables) <= set(cone(task)):
-            weights = (short(round(w, 6), 8) for w in vectors[:, -1].tolist())
-            plane = primitive(Polynomial.combination(zip(weights, slopes, strict=True)))
-            if _parts(task, piece, plane) and not exceeds_on(p, (Relation(plane, "=="),)):
-                yield Relation(plane)
+        for edge in _edges(p) if set(p.variables) <= set(cone(task)) else ():
+            is_new = not signs.show(Relation(edge)) and not signs.show(Relation(-edge))
+            if is_new and exceeds(edge, task.system.variables, cloud):
+                yield Relation(edge)
 
 
-def _parts(task: Task, piece: Piece, plane: Polynomial) -> bool:
-    return all(exceeds(side, task.system.variables, points(task, [piece])) for side in (plane, -plane))
+def _edges(p: Polynomial) -> list[Polynomial]:
+    """Two parallel half-spaces that hold p >= 0, if p is a quadratic like x^2 - 1 or x y - 1.
+
+    If p curves upwards along one unit vector w only, with curvature k, then p <= s^2 / 2k + c for its slope s along w
+    and its value c at the saddle. So |s| >= sqrt(-2 k c) wherever p >= 0.
+    """
+    slopes = [p.derivative(name) for name in p.variables]
+    gradient = np.array([to_float(slope.constant_term) for slope in slopes])
+    hessian = np.array([[to_float(slope.derivative(name).constant_term) for name in p.variables] for slope in slopes])
+    curvatures, directions = np.linalg.eigh(hessian)
+    saddle = np.linalg.lstsq(hessian, -gradient)[0]
+    height = to_float(p.constant_term) + gradient @ saddle / 2
+    upwards = curvatures > FLAT * np.abs(curvatures).max()
+    if upwards.sum() != 1 or height > 0 or not np.allclose(hessian @ saddle, -gradient):
+        return []
+    unit = np.abs(directions[:, -1]).max()
+    slope = Polynomial.combination(zip((round_up(w, 1e-3) for w in directions[:, -1] / unit), slopes, strict=True))
+    gap = float(np.sqrt(-2 * curvatures[-1] * height) / unit)
+    exact = -round_up(-gap, FLAT * gap)
+    room = exact if exact.denominator <= 1000 else -round_up(-0.95 * gap, 0.05 * gap)
+    return [slope - room, -slope - room]
 
 
 def _middles(task: Task, piece: Piece) -> Sequence[Relation]:

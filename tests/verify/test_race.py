@@ -1,0 +1,86 @@
+"""The portfolio when attempts hang, die, raise or lie."""
+
+import os
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import psutil
+import pytest
+
+import verify
+from exact import Polynomial
+from exact.proof import Gram, Identity, Term
+from verify.search.strategies import STRATEGIES
+from verify.search.task import Attempt, Finding
+
+SYSTEM = verify.ode("x, y", ["y", "-x - y"], init="x^2 + y^2 <= 1", unsafe="x >= 2")
+
+
+def hang(task):
+    time.sleep(3600)
+
+
+def die(task):
+    os._exit(1)
+
+
+def exhaust(task):
+    raise MemoryError
+
+
+def lie(task):
+    return Finding(
+        exclusions=(Identity(Term(Gram.constant(1)), (Term(Gram.constant(1), (Polynomial.variable("x") - 2,)),)),)
+    )
+
+
+def first(function):
+    return lambda task: [Attempt(function.__name__, 0.0, function)]
+
+
+@pytest.fixture
+def strategies(monkeypatch):
+    before = set(psutil.Process().children(recursive=True))
+    monkeypatch.setattr("verify.search.strategies.falsification.COSTS", ())
+    yield lambda *chosen: monkeypatch.setitem(STRATEGIES, "auto", list(chosen))
+    assert set(psutil.Process().children(recursive=True)) <= before
+
+
+@pytest.mark.parametrize(("function", "jobs"), [(die, 1), (exhaust, 1), (hang, 2)])
+def test_a_bad_attempt_costs_only_itself(strategies, function, jobs):
+    strategies(first(function), *STRATEGIES["auto"])
+    assert verify.prove(SYSTEM, timeout=120, jobs=jobs).verdict == "safe"
+
+
+def test_the_timeout_ends_a_hanging_attempt(strategies):
+    strategies(first(hang))
+    result = verify.prove(SYSTEM, timeout=1)
+    assert result.verdict == "unknown"
+    assert "time" in result.reason
+
+
+def test_a_failed_attempt_is_reported(strategies):
+    strategies(first(die))
+    assert any("'die' failed" in note for note in verify.prove(SYSTEM, timeout=120).notes)
+
+
+def test_a_false_proof_is_stopped_by_the_checker(strategies):
+    strategies(first(lie))
+    result = verify.prove(SYSTEM, timeout=120)
+    assert (result.verdict, result.certificate) == ("unknown", None)
+    assert "do not sum to zero" in result.reason
+
+
+def test_proving_from_a_thread_where_workers_cannot_be_forked():
+    lines = []
+    with ThreadPoolExecutor(1) as executor:
+        assert executor.submit(verify.prove, SYSTEM, timeout=120, progress=lines.append).result().verdict == "safe"
+    assert lines[-1] == "checking the certificate"
+
+
+def test_a_run_that_only_grazes_the_unsafe_set_is_shown_and_not_believed(monkeypatch):
+    monkeypatch.setattr("verify.search.strategies.falsification.COSTS", (0.004,))
+    monkeypatch.setitem(STRATEGIES, "auto", [])
+    result = verify.prove(verify.ode("x, y", ["y", "-x"], init="x == 0 and y == 1", unsafe="x >= 1"), timeout=120)
+    assert result.verdict == "unknown"
+    assert str(result.suspect) in result.notes
