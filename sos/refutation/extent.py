@@ -7,10 +7,11 @@ from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import TypeAlias
 
+import gmpy2
 import numpy as np
 from gmpy2 import mpq
 
-from exact.polynomial import Polynomial, Rational
+from exact.polynomial import ZERO, Polynomial, Rational
 from exact.sets import Relation
 
 Interval: TypeAlias = tuple[float, float]
@@ -18,29 +19,34 @@ Interval: TypeAlias = tuple[float, float]
 Frame: TypeAlias = Mapping[str, tuple[Rational, Rational]]
 """A centre and a scale for some variables: x = centre + scale * y."""
 
-REAL_ROOT = 1e-6
-"""A root counts as real if its imaginary part is this small, relatively: double roots split by about 1e-8."""
+LARGEST = 10**300
+"""Stands for no bound. Anything smaller has a float."""
+
+POINT = 1e-12
+"""An interval this short beside its ends counts as a point."""
+
+
+def box(relations: Iterable[Relation]) -> dict[str, tuple[Rational, Rational]]:
+    """Bounds on variables, read off the relations that are bounds, ellipsoids or sums of even powers."""
+    found: dict[str, tuple[Rational, Rational]] = {}
+    for relation in relations:
+        for p in (relation.polynomial, -relation.polynomial)[: 1 + (relation.sign == "==")]:
+            for name, a, b in _known_bounds(p):
+                low, high = found.get(name, (-LARGEST, LARGEST))
+                found[name] = max(low, a), min(high, b)
+    return found
 
 
 def extent(relations: Iterable[Relation]) -> dict[str, Interval]:
-    """An approximate bounding box, from the relations that are sums of polynomials in one variable each.
-
-    In p1(x1) + ... + pn(xn) >= 0, each pi is at least minus the sum of the maxima of the others.
-    """
-    box: dict[str, Interval] = {}
-    for relation in relations:
-        for p in (relation.polynomial, -relation.polynomial)[: 1 + (relation.sign == "==")]:
-            for name, (low, high) in _separable_extent(p).items():
-                known_low, known_high = box.get(name, (-math.inf, math.inf))
-                box[name] = max(low, known_low), min(high, known_high)
-    return box
+    """The box in floating point, with infinite ends where it has none."""
+    return {name: (_end(low), _end(high)) for name, (low, high) in box(relations).items()}
 
 
-def unit_frame(box: Mapping[str, Interval]) -> dict[str, tuple[Rational, Rational]]:
+def unit_frame(intervals: Mapping[str, Interval]) -> dict[str, tuple[Rational, Rational]]:
     """Short rationals that map each bounded interval, other than a point, to about [-1, 1]."""
     frame = {}
-    for name, (low, high) in box.items():
-        if math.isfinite(high - low) and high - low > REAL_ROOT**2 * abs(high):
+    for name, (low, high) in intervals.items():
+        if math.isfinite(high - low) and high - low > POINT * abs(high):
             scale = short(high / 2 - low / 2)
             grain = mpq(2) ** (math.floor(math.log2(scale)) - 2)
             frame[name] = round(mpq(low / 2 + high / 2) / grain) * grain, scale
@@ -63,58 +69,61 @@ def from_frame(frame: Frame) -> dict[str, Polynomial]:
     return {name: (Polynomial.variable(name) - centre) / scale for name, (centre, scale) in frame.items()}
 
 
+def _end(value: Rational) -> float:
+    return float(value) if abs(value) < LARGEST else math.inf if value > 0 else -math.inf
+
+
 @lru_cache(maxsize=1024)
-def _separable_extent(p: Polynomial) -> dict[str, Interval]:
-    if any(len(monomial) > 1 for monomial in p.terms):
-        return {}
-    centres = {name: _mean_root(p, name) for name in p.variables}
-    p = p.substitute({name: Polynomial.variable(name) + centre for name, centre in centres.items() if centre})
-    try:
-        parts = {name: _coefficients(p, name) for name in centres}
-        peaks = {name: _peak(coefficients) for name, coefficients in parts.items()}
-        box = {}
-        for name, coefficients in parts.items():
-            slack = float(p.constant_term) + sum(peak for other, peak in peaks.items() if other != name)
-            if math.isfinite(slack):
-                low, high = _where_nonnegative([*coefficients[:-1], slack])
-                box[name] = float(centres[name]) + low, float(centres[name]) + high
-    except (OverflowError, np.linalg.LinAlgError):  # numbers beyond floating point tell nothing at a glance
-        return {}
-    return box
+def _known_bounds(p: Polynomial) -> list[tuple[str, Rational, Rational]]:
+    return list(_bounds(p))
 
 
-def _degree(p: Polynomial, name: str) -> int:
-    return max(monomial[0][1] for monomial in p.terms if monomial and monomial[0][0] == name)
+def _bounds(p: Polynomial) -> Iterable[tuple[str, Rational, Rational]]:
+    """Bounds on variables where p >= 0, if that set is a half-line or an ellipsoid.
+
+    With p = peak - (x - c)' H (x - c) / 2, variable i is within sqrt(2 peak inverse(H)[i, i]) of c[i].
+    """
+    names = p.variables
+    if p.degree == len(names) == 1:
+        slope = p.terms[((names[0], 1),)]
+        edge = -p.constant_term / slope
+        yield (names[0], edge, LARGEST) if slope > 0 else (names[0], -LARGEST, edge)
+    elif p.degree == 2:
+        slopes = [p.derivative(name) for name in names]
+        inverse = _definite_inverse([[-slope.terms.get(((name, 1),), ZERO) for name in names] for slope in slopes])
+        if inverse is None:
+            return
+        centre = inverse @ np.array([slope.constant_term for slope in slopes], dtype=object)
+        peak = p.evaluate(dict(zip(names, centre, strict=True)))
+        for name, middle, width in zip(names, centre, inverse.diagonal(), strict=True):
+            radius = gmpy2.mpq(gmpy2.sqrt(2 * peak * width)) if peak >= 0 else -1
+            yield name, middle - radius, middle + radius
+    elif p.degree:
+        yield from _even_power_bounds(p)
 
 
-def _mean_root(p: Polynomial, name: str) -> Rational:
-    """Of the part of p in one variable. About this point its coefficients do not cancel in floating point."""
-    n = _degree(p, name)
-    return -p.terms.get(((name, n - 1),), 0) / (n * p.terms[((name, n),)])
+def _even_power_bounds(p: Polynomial) -> Iterable[tuple[str, Rational, Rational]]:
+    """The same for sets such as (x - 1)^4 + (y - 2)^6 <= 3. The centre shows in each variable's two top powers."""
+    tops = dict(sorted(m[0] for m in p.terms if len(m) == 1))
+    if len(tops) < len(p.variables) or any(d % 2 or p.terms[((name, d),)] > 0 for name, d in tops.items()):
+        return
+    centre = {name: -p.terms.get(((name, d - 1),), ZERO) / (d * p.terms[((name, d),)]) for name, d in tops.items()}
+    centred = p.substitute({name: Polynomial.variable(name) + c for name, c in centre.items()})
+    if all(c < 0 and not any(e % 2 for _, e in m) for m, c in centred.terms.items() if m):
+        for name, d in tops.items():
+            power = centred.constant_term / -p.terms[((name, d),)]
+            radius = gmpy2.mpq(gmpy2.root(gmpy2.mpfr(power), d)) if power >= 0 else -1
+            yield name, centre[name] - radius, centre[name] + radius
 
 
-def _coefficients(p: Polynomial, name: str) -> list[float]:
-    """Of the part of p in one variable, highest power first."""
-    return [float(p.terms.get(((name, k),), 0)) for k in range(_degree(p, name), -1, -1)]
-
-
-def _real_roots(coefficients: list[float]) -> list[float]:
-    if len(coefficients) == 2 and coefficients[0]:
-        return [-coefficients[1] / coefficients[0]]
-    return sorted(float(root.real) for root in np.roots(coefficients) if abs(root.imag) <= REAL_ROOT * abs(root))
-
-
-def _peak(coefficients: list[float]) -> float:
-    if len(coefficients) % 2 == 0 or coefficients[0] > 0:
-        return math.inf
-    critical = _real_roots(np.polyder(coefficients).tolist())
-    return max((float(np.polyval(coefficients, x)) for x in critical), default=math.inf)
-
-
-def _where_nonnegative(coefficients: list[float]) -> Interval:
-    roots = _real_roots(coefficients)
-    if not roots:
-        return -math.inf, math.inf
-    rises_right = coefficients[0] > 0
-    rises_left = rises_right == (len(coefficients) % 2 == 1)
-    return -math.inf if rises_left else roots[0], math.inf if rises_right else roots[-1]
+def _definite_inverse(matrix: list[list[Rational]]) -> np.ndarray | None:
+    """The exact inverse of a symmetric matrix, if it is positive definite."""
+    rows = np.hstack([np.array(matrix, dtype=object), np.eye(len(matrix), dtype=object)])
+    for i in range(len(rows)):
+        if rows[i, i] <= 0:
+            return None
+        rows[i] /= rows[i, i]
+        for j in np.flatnonzero(rows[:, i]):
+            if j != i:
+                rows[j] -= rows[j, i] * rows[i]
+    return rows[:, len(rows) :]

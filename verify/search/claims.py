@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+from exact.cad.decide import solve
 from exact.polynomial import Polynomial
 from exact.proof import Identity, Proof
 from exact.sets import Piece, Relation
@@ -17,6 +18,9 @@ from sos.refutation.region import Fact, Region
 MAX_PAIRED = 8
 """Products of two relations get multipliers only if there are no more relations than this."""
 
+MAX_CAD_TERMS = 40
+MAX_SOS_DEGREE = 12
+
 GLANCE = 0.25
 """Seconds for a look at whether a piece is empty."""
 
@@ -26,6 +30,19 @@ def emptiness(piece: Piece) -> Identity | None:
     """A quick proof that a piece is empty. A requirement on an empty piece must stay out of a margin program:
     its multipliers could use up the whole trace."""
     return refute(piece, time_limit=GLANCE, effort=1)
+
+
+def refutation(relations: Piece, seconds: float, effort: int = 2) -> Proof | None:
+    """By SOS programs, whose proofs are short. In the plane, CAD is quick enough to take what they miss, and to go
+    first where a relation's degree is too high for floating point."""
+    polynomials = [relation.polynomial for relation in relations]
+    small = len({name for p in polynomials for name in p.variables}) <= 2
+    small = small and sum(len(p.terms) for p in polynomials) <= MAX_CAD_TERMS
+    by_programs = not small or all(p.degree <= MAX_SOS_DEGREE for p in polynomials)
+    proof = refute(relations, time_limit=seconds, effort=effort * by_programs)
+    if proof is None and small and isinstance(answer := solve(relations), Proof):
+        return answer
+    return proof
 
 
 def all_proofs(proofs: Iterable[Proof | None]) -> tuple[Proof, ...] | None:

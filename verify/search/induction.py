@@ -16,7 +16,7 @@ from exact.proof import ONE, Proof, Signs
 from exact.sets import Piece, Relation
 from sos.refutation import refute
 from sos.refutation.prover import contradiction
-from verify.search.claims import all_proofs
+from verify.search.claims import all_proofs, refutation
 from verify.search.frames import points
 from verify.search.rates import Rate, exact_rate, leaks, programmed_rate
 from verify.search.screening import exceeds
@@ -177,6 +177,6 @@ class _Induction:
         if relations not in self._refutations:
             proof = refute(relations, effort=0)
             if proof is None and not exceeds(barrier.function, self.task.system.variables, points(self.task, [piece])):
-                proof = refute(relations, time_limit=min(self.task.seconds, self.seconds))
+                proof = refutation(relations, min(self.task.seconds, self.seconds))
             self._refutations[relations] = proof
         return self._refutations[relations]

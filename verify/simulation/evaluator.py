@@ -10,11 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exact.polynomial import Monomial, Polynomial, Rational, monomial_degree
+from sos.refutation.extent import LARGEST
 
 Array: TypeAlias = NDArray[Any]
-
-LARGEST = 10**300
-"""Rationals are clipped to this size, so that each has a float."""
 
 
 def to_float(value: Rational) -> float:

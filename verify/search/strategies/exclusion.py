@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
+from exact.proof import Proof
+from exact.sets import Piece
 from sos.refutation import refute
+from verify.search.claims import refutation
 from verify.search.task import Attempt, Finding, Task
 
 
 def attempts(task: Task) -> Iterator[Attempt]:
-    yield Attempt("known invariants", 0.001, partial(_exclude, 1, 0.5))
-    yield Attempt("known invariants with higher multipliers", 0.08, partial(_exclude, 3, 1.0))
+    yield Attempt("known invariants", 0.001, partial(_exclude, partial(refute, time_limit=0.5, effort=1)))
+    yield Attempt("known invariants at length", 0.08, partial(_exclude, partial(refutation, seconds=1.0, effort=3)))
 
 
-def _exclude(effort: int, seconds: float, task: Task) -> Finding:
-    pieces = (task.inside(goal.mode) + goal.relations for goal in task.goals)
-    proofs = (refute(piece, time_limit=min(seconds, task.seconds), effort=effort) for piece in pieces)
+def _exclude(prover: Callable[[Piece], Proof | None], task: Task) -> Finding:
+    proofs = (prover(task.inside(goal.mode) + goal.relations) for goal in task.goals if task.seconds)
     return Finding(exclusions=tuple(filter(None, proofs)))

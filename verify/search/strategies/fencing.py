@@ -20,8 +20,12 @@ from verify.search.synthesis import Template
 from verify.search.task import Attempt, Finding, Lemma, Search, Task
 from verify.trusted.obligations import Barrier
 
-RADIUS = 1.5
-"""In units of the ball around the runs' bounding box."""
+VARIANTS = (
+    ("fenced barriers", 5, usual_search, 1.5),
+    ("widely fenced barriers", 12, usual_search, 5),
+    ("fenced alternation", 16, alternate_briefly, 2),
+)
+"""Each is a name, a cost in programs, a search, and a radius in units of the ball around the runs' bounding box."""
 
 
 def attempts(task: Task) -> Iterator[Attempt]:
@@ -29,16 +33,16 @@ def attempts(task: Task) -> Iterator[Attempt]:
         for degree in range(2, task.options.degree + 1, 2) if not is_bounded(task, names) else ():
             template, label = Template(names, degree), f"degree {degree}, in {len(names)} variables"
             seconds = rank * template_seconds(task, template)
-            yield Attempt(f"fenced barriers, {label}", 5 * seconds, partial(_fenced, usual_search, template))
-            yield Attempt(f"fenced alternation, {label}", 16 * seconds, partial(_fenced, alternate_briefly, template))
+            for method, programs, search, radius in VARIANTS:
+                yield Attempt(f"{method}, {label}", programs * seconds, partial(_fenced, search, radius, template))
 
 
-def _fenced(search: Search, template: Template, task: Task) -> Finding:
+def _fenced(search: Search, radius: float, template: Template, task: Task) -> Finding:
     loose = [name for name in template.variables if not is_bounded(task, [name])]
     square, modes = squared_distance(task, loose), live_modes(task)
     if not square:
         return Finding()
-    fence = square - len(square.variables) * Polynomial.constant(RADIUS) ** 2
+    fence = square - len(square.variables) * Polynomial.constant(radius) ** 2
     surface = task.everywhere(modes, Relation(fence))
     inside = task.knowing([Lemma(dict.fromkeys(modes, (Barrier(fence),)), (), "")])
     finding = search(template, replace(inside, goals=(*task.goals, *surface)))
