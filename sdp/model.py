@@ -1,20 +1,22 @@
 """The problem as the iterations see it, and the way back to the caller's.
 
 Split free variables are merged, blocks are split, and dependent constraints and free variables are dropped.
-Data are scaled by powers of two, which is exact.
-With x = `cone.sample(X, u)`, the problem reads: minimise c'x subject to A x = b.
+Then the data are scaled. With x = `cone.sample(X, u)`, the problem reads: minimise c'x subject to A x = b.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from sdp import scaling
 from sdp.accuracy import dual_size, primal_size
-from sdp.arrays import Floats, Ints, offsets
+from sdp.arrays import Flags, Floats, Ints, offsets
 from sdp.cone import Cone
 from sdp.dependence import find_dependence
 from sdp.faces import Face, find_faces
 from sdp.kernels import sparse
+from sdp.kernels.blocks import Blocks
 from sdp.pairs import Pairs, merge_pairs
 from sdp.problem import Problem
 from sdp.splitting import Splitting, split
@@ -22,7 +24,7 @@ from sdp.splitting import Splitting, split
 
 @dataclass(frozen=True)
 class Model:
-    """The caller's X is `primal_scale` times ours, and S is `dual_scale` times ours."""
+    """The reduced problem, and what it takes to undo the reduction."""
 
     cone: Cone
     A: sparse.Rows
@@ -33,14 +35,16 @@ class Model:
     pairs: Pairs
     primal_scale: float
     dual_scale: float
-    constraints: Ints
+    constraints: Flags
     """The caller's constraints that were kept."""
-    variables: Ints
+    variables: Flags
     """The free variables that were kept, of the caller's followed by the pairs."""
     row_scale: Floats
     """The caller's constraint is ours times this."""
-    variable_scale: Floats
-    """The caller's column of B is ours times this, apart from `row_scale`."""
+    unit: Floats
+    """The caller's x is ours times this and `primal_scale`; the caller's s is ours times `dual_scale` over this."""
+    X_units: Floats
+    """The diagonal of the D with which `unit` acts on all of X, as D X D; empty if the units were not fitted."""
     primal_weight: Floats
     """The norm of this times our primal residual is the caller's relative one."""
     dual_weight: Floats
@@ -52,6 +56,10 @@ class Model:
     @property
     def objective_scale(self) -> float:
         return self.primal_scale * self.dual_scale
+
+    @property
+    def has_new_units(self) -> bool:
+        return bool((self.X_units != 1.0).any())
 
     def apply(self, x: Floats) -> Floats:
         """A x"""
@@ -79,62 +87,74 @@ class Model:
         return T
 
 
-def _power_of_two(size: Floats | float, least: float = 1e-150) -> Floats:
-    """The power of two at or just below each size, or 1 if that is so small that products would underflow."""
-    return np.where(np.asarray(size) > least, np.ldexp(0.5, np.frexp(size)[1]), 1.0)
+class _Matrix(NamedTuple):
+    """The nonzeros of [A B], whose columns are the slots and then the free variables."""
+
+    row: Ints
+    column: Ints
+    value: Floats
 
 
-def _scales(index: Ints, value: Floats, count: int) -> Floats:
-    largest = np.zeros(count)
-    np.maximum.at(largest, index, np.abs(value))
-    return _power_of_two(largest, 0.0)
+def _units(layout: Blocks, A: _Matrix, b: Floats, c: Floats) -> tuple[Floats, Floats]:
+    """The unit of each row of X, and of each column of A. For the fit, c is one more row and b one more column."""
+    corner, order = np.repeat(offsets(layout.side)[:-1], np.diff(layout.first)), int(layout.side.sum())
+    scalars = order + np.arange(len(c) - len(corner) + 1)
+    left, right = np.append(corner + layout.row, scalars), np.append(corner + layout.column, scalars)
+    in_b, in_c = b.nonzero()[0], c.nonzero()[0]
+    row = np.concatenate([A.row, in_b, np.full(len(in_c), len(b))])
+    column = np.concatenate([A.column, np.full(len(in_b), len(c)), in_c])
+    value = np.concatenate([A.value, b[in_b], c[in_c]])
+    d = scaling.units(row, left[column], right[column], value, order + len(scalars))
+    return d[:order], d[left[:-1]] * d[right[:-1]]
 
 
-def presolve(problem: Problem, tolerance: float) -> Model:
-    """Split, scale and reduce a problem."""
+def _restricted(A: _Matrix, rows: Flags, columns: Flags) -> sparse.Rows:
+    kept = (rows[A.row] & columns[A.column]).nonzero()[0]
+    kept = kept[A.row[kept].argsort(kind="stable")]
+    first = offsets(np.bincount(A.row[kept], minlength=len(rows))[rows])
+    return sparse.Rows(first, (columns.cumsum() - 1)[A.column[kept]], A.value[kept])
+
+
+def presolve(problem: Problem, tolerance: float, *, fit_units: bool = False) -> Model:
+    """Split, scale and reduce a problem. The variables keep the caller's units unless `fit_units` is set."""
+    sizes = primal_size(problem), dual_size(problem)
     problem, pairs = merge_pairs(problem)
     splitting, layout, slot, cost_slot = split(problem)
     slots, B = len(layout.row), problem.B
-
-    variable_scale = _scales(B.variable, B.value, len(problem.c))
-    row = np.concatenate([problem.A.constraint, B.constraint])
-    value = np.concatenate([problem.A.value, B.value / variable_scale[B.variable]])
-    row_scale = _scales(row, value, len(problem.b))
-    value /= row_scale[row]
-    b, costs = problem.b / row_scale, problem.c / variable_scale
-    primal_scale = float(_power_of_two(np.abs(b).max(initial=0.0)))
-    dual_scale = float(_power_of_two(np.abs(np.append(problem.C.value, costs)).max(initial=0.0)))
-
-    free = find_dependence(B.variable, B.constraint, value[len(slot) :], costs / dual_scale, tolerance)
-    column = np.concatenate([slot, slots + B.variable])
-    rows = find_dependence(row, column, value, b / primal_scale, tolerance)
-    constraints, variables = rows.keep.nonzero()[0], free.keep.nonzero()[0]
-    kept_columns = np.append(np.ones(slots, bool), free.keep)
-    kept = (rows.keep[row] & kept_columns[column]).nonzero()[0]
-    kept = kept[row[kept].argsort(kind="stable")]
-    first = offsets(np.bincount(row[kept], minlength=len(b))[constraints])
-    A = sparse.Rows(first, (kept_columns.cumsum() - 1)[column[kept]], value[kept])
-
-    c = np.append(np.zeros(slots), costs[variables])
+    row, column = np.append(problem.A.constraint, B.constraint), np.append(slot, slots + B.variable)
+    A, c = _Matrix(row, column, np.append(problem.A.value, B.value)), np.append(np.zeros(slots), problem.c)
     c[cost_slot] = problem.C.value
-    twice = np.append(layout.row != layout.column, variables >= len(costs) - pairs.count)
-    entry_weight = np.sqrt(1.0 + twice) * np.append(np.ones(slots), variable_scale[variables])
+
+    X_units, unit = _units(layout, A, problem.b, c) if fit_units else (np.ones(0), np.ones(len(c)))
+    row_scale = scaling.largest(row, A.value * unit[column], len(problem.b))
+    value, in_B = A.value / row_scale[row], slice(len(slot), None)
+    unit[slots:] = 1.0 / scaling.largest(B.variable, value[in_B], len(problem.c))
+    A, b, c = A._replace(value=value * unit[column]), problem.b / row_scale, c * unit
+    primal_scale, dual_scale = (float(scaling.power_of_two(np.abs(v).max(initial=0.0))) for v in (b, c))
+    b, c = b / primal_scale, c / dual_scale
+
+    free = find_dependence(B.variable, B.constraint, A.value[in_B], c[slots:], tolerance)
+    rows = find_dependence(*A, b, tolerance)
+    columns = np.append(np.ones(slots, bool), free.keep)
+    reduced = _restricted(A, rows.keep, columns)
+    twice = np.append(layout.row != layout.column, np.arange(len(problem.c)) >= len(problem.c) - pairs.count)
     return Model(
-        cone=Cone(layout, len(variables)),
-        A=A,
-        faces=find_faces(layout, A, b[constraints]),
-        b=b[constraints] / primal_scale,
-        c=c / dual_scale,
+        cone=Cone(layout, int(free.keep.sum())),
+        A=reduced,
+        b=b[rows.keep],
+        c=c[columns],
+        faces=find_faces(layout, reduced, b[rows.keep]),
         splitting=splitting,
         pairs=pairs,
         primal_scale=primal_scale,
         dual_scale=dual_scale,
-        constraints=constraints,
-        variables=variables,
-        row_scale=row_scale[constraints],
-        variable_scale=variable_scale[variables],
-        primal_weight=row_scale[constraints] * (primal_scale / primal_size(problem)),
-        dual_weight=entry_weight * (dual_scale / dual_size(problem)),
+        constraints=rows.keep,
+        variables=free.keep,
+        row_scale=row_scale[rows.keep],
+        unit=unit[columns],
+        X_units=X_units,
+        primal_weight=row_scale[rows.keep] * (primal_scale / sizes[0]),
+        dual_weight=(np.sqrt(1.0 + twice) / unit)[columns] * (dual_scale / sizes[1]),
         conflicting_rows=None if rows.conflict is None else rows.conflict / row_scale,
-        conflicting_costs=None if free.conflict is None else -free.conflict / variable_scale,
+        conflicting_costs=None if free.conflict is None else -free.conflict * unit[slots:],
     )

@@ -47,6 +47,15 @@ class Outcome(NamedTuple):
     message: str
     result: Result
 
+    @property
+    def is_ray(self) -> bool:
+        return self.status in _RAYS
+
+    @property
+    def error(self) -> float:
+        """The largest DIMACS error; infinite for a ray."""
+        return self.result.errors.worst if self.result.errors else math.inf
+
 
 class _Progress:
     """Far from the optimum the error need not fall, so long as a residual, mu or the error of a ray does."""
@@ -76,11 +85,13 @@ class _Progress:
 
 
 class Monitor:
-    """Keeps the trace, the best point and the best ray of each kind."""
+    """Extends the trace, and keeps the best point and the best ray of each kind."""
 
-    def __init__(self, problem: Problem, model: Model, settings: Settings, clock: Clock) -> None:
+    def __init__(
+        self, problem: Problem, model: Model, settings: Settings, clock: Clock, trace: list[Iteration]
+    ) -> None:
         self._problem, self._model, self._settings, self._clock = problem, model, settings, clock
-        self.trace: list[Iteration] = []
+        self._trace = trace
         self._best: tuple[float, Point] | None = None
         self._rays: dict[Status, tuple[float, Point]] = {}
         self._progress = _Progress(*PATIENCE[Method(settings.method)])
@@ -96,7 +107,7 @@ class Monitor:
         """Record an iterate, and return the outcome if the solve ends with it."""
         settings = self._settings
         record = self._record(point, centrality)
-        self.trace.append(record)
+        self._trace.append(record)
         if settings.verbose:
             log(record)
         stop = settings.callback is not None and settings.callback(record)
@@ -139,7 +150,7 @@ class Monitor:
         p, d, mu = scale * point.primal_objective, scale * point.dual_objective, scale * point.mu
         size = 1.0 + abs(p) + abs(d)
         return Iteration(
-            number=len(self.trace),
+            number=len(self._trace),
             primal_objective=p,
             dual_objective=d,
             primal_residual=norm(model.primal_weight * point.primal_residual),

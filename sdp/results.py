@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdp.accuracy import evaluate, interior_errors
-from sdp.arrays import Floats
+from sdp.arrays import Floats, offsets, ranges
 from sdp.iterate import Iterate
 from sdp.model import Model
 from sdp.problem import Problem
@@ -41,9 +41,13 @@ class Result(NamedTuple):
 def recover(problem: Problem, model: Model, point: Point) -> Result:
     """Undo the presolve. Dropped constraints and variables get zeros."""
     u, y = np.zeros(len(problem.c) + model.pairs.count), np.zeros(len(problem.b))
-    u[model.variables] = model.primal_scale * point.x[model.cone.slots :] / model.variable_scale
+    u[model.variables] = (model.primal_scale * model.unit * point.x)[model.cone.slots :]
     y[model.constraints] = model.dual_scale * point.y / model.row_scale
-    return _unsplit(model, model.primal_scale * point.X, u, y, model.cone.expand(model.dual_scale * point.s))
+    X, d, side = model.primal_scale * point.X, model.X_units, model.splitting.side
+    if model.has_new_units:
+        width, corner = np.repeat(side, side), np.repeat(offsets(side)[:-1], side)
+        X *= np.repeat(d, width) * d[ranges(corner, width)]
+    return _unsplit(model, X, u, y, model.cone.expand(model.dual_scale * point.s / model.unit))
 
 
 def conflicts(problem: Problem, model: Model) -> Result:

@@ -1,7 +1,7 @@
 """The solve from end to end: presolve, follow the path, report."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Unpack
 
 import numpy as np
@@ -23,6 +23,9 @@ from sdp.trace import Clock
 PARALLEL_BLAS = 3e7
 """The flops of an iteration below which BLAS is faster on one thread."""
 
+WORTH_RETRYING = 1e-6
+"""A stall with smaller errors is due to rounding, and other units would not help."""
+
 
 def warm_up() -> None:
     """Load the compiled kernels now, compiling them if need be, rather than during the first solve."""
@@ -39,50 +42,73 @@ def solve(problem: Problem, settings: Settings | None = None, **options: Unpack[
     settings = replace(settings, **options) if settings else Settings(**options)
     memory.require_for_blocks(problem.blocks)
     load()
-    clock = Clock()
+    job = _Job(problem, settings, Clock())
     with blas_threads(1), np.errstate(all="ignore"):
-        outcome, trace = _run(problem, settings, clock)
-        if outcome.status in (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE):
-            outcome = _with_other_side(problem, settings, clock, outcome, trace)
-    return Solution(outcome.status, outcome.message, *outcome.result, tuple(trace), clock.seconds)
+        outcome = _with_fitted_units(job, job.run())
+        if outcome.is_ray:
+            outcome = _with_other_side(job, outcome)
+    return Solution(outcome.status, outcome.message, *outcome.result, tuple(job.trace), job.clock.seconds)
 
 
-def _run(problem: Problem, settings: Settings, clock: Clock) -> tuple[Outcome, list[Iteration]]:
-    model = presolve(problem, settings.tolerance)
-    monitor = Monitor(problem, model, settings, clock)
-    return monitor.presolve_ray() or _follow_path(model, settings, monitor, clock), monitor.trace
+@dataclass(frozen=True)
+class _Job:
+    problem: Problem
+    settings: Settings
+    clock: Clock
+    trace: list[Iteration] = field(default_factory=list)
+
+    def run(self, model: Model | None = None) -> Outcome:
+        model = model or presolve(self.problem, self.settings.tolerance)
+        monitor = Monitor(self.problem, model, self.settings, self.clock, self.trace)
+        return monitor.presolve_ray() or self._follow_path(model, monitor)
+
+    def aside(self, problem: Problem) -> Outcome:
+        """Solve a related problem on the same clock, unseen by the caller."""
+        return _Job(problem, replace(self.settings, callback=None, verbose=False), self.clock).run()
+
+    def _follow_path(self, model: Model, monitor: Monitor) -> Outcome:
+        threads = min(int(self.settings.threads or available_cores()), available_cores())
+        matrix = NewtonMatrix(model, threads)
+        self.clock.lap("presolve")
+        method = central_path if self.settings.method == Method.CENTRAL_PATH else predictor_corrector
+        path = method(model, matrix, self.settings, self.clock)
+        with blas_threads(threads if matrix.cost + 10 * model.cone.widest**3 > PARALLEL_BLAS else 1):
+            try:
+                while not (outcome := monitor.observe(*next(path))):
+                    self.clock.lap("monitor")
+            except Breakdown as reason:
+                return monitor.give_up(Status.STALLED, str(reason))
+        return outcome
 
 
-def _follow_path(model: Model, settings: Settings, monitor: Monitor, clock: Clock) -> Outcome:
-    threads = min(int(settings.threads or available_cores()), available_cores())
-    matrix = NewtonMatrix(model, threads)
-    clock.lap("presolve")
-    follow = central_path if settings.method == Method.CENTRAL_PATH else predictor_corrector
-    path = follow(model, matrix, settings, clock)
-    with blas_threads(threads if matrix.cost + 10 * model.cone.widest**3 > PARALLEL_BLAS else 1):
-        try:
-            while not (outcome := monitor.observe(*next(path))):
-                clock.lap("monitor")
-        except Breakdown as reason:
-            return monitor.give_up(Status.STALLED, str(reason))
-    return outcome
+def _with_fitted_units(job: _Job, outcome: Outcome) -> Outcome:
+    """The caller's units are usually the best. But if they are very uneven, a stall or a ray may be their fault."""
+    stalled = outcome.status in (Status.STALLED, Status.NEAR_OPTIMAL) and outcome.error > WORTH_RETRYING
+    if not (stalled or outcome.is_ray) or not 0 < len(job.trace) < job.settings.max_iterations:
+        return outcome
+    model = presolve(job.problem, job.settings.tolerance, fit_units=True)
+    if not model.has_new_units:
+        return outcome
+    second = job.run(model)
+    if outcome.is_ray:
+        return second if second.status == Status.OPTIMAL else outcome
+    settles_it = second.status == Status.STOPPED or (second.is_ray and outcome.status == Status.STALLED)
+    return second if settles_it or second.error < outcome.error else outcome
 
 
-def _with_other_side(
-    problem: Problem, settings: Settings, clock: Clock, outcome: Outcome, trace: list[Iteration]
-) -> Outcome:
+def _with_other_side(job: _Job, outcome: Outcome) -> Outcome:
     """A ray for one problem makes the other unbounded only if that is feasible. If it is not, return both rays."""
-    settings = replace(settings, callback=None, verbose=False)
+    problem, tolerance = job.problem, job.settings.tolerance
     if outcome.status == Status.PRIMAL_INFEASIBLE:
         costless = not len(problem.C.value) and not problem.c.any()
-        if costless or any(record.dual_residual <= settings.tolerance for record in trace):
+        if costless or any(record.dual_residual <= tolerance for record in job.trace):
             return outcome
-        primal, dual = outcome, _run(replace(problem, b=0.0 * problem.b), settings, clock)[0]
+        primal, dual = outcome, job.aside(replace(problem, b=0.0 * problem.b))
     else:
-        if any(record.primal_residual <= settings.tolerance for record in trace):
+        if any(record.primal_residual <= tolerance for record in job.trace):
             return outcome
         feasibility = Problem.from_entries(problem.blocks, problem.b, A=problem.A, B=problem.B, c=0.0 * problem.c)
-        primal, dual = _run(feasibility, settings, clock)[0], outcome
+        primal, dual = job.aside(feasibility), outcome
     if (primal.status, dual.status) != (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE):
         return outcome
     both = primal.result._replace(X=dual.result.X, free=dual.result.free, dual_objective=-math.inf)

@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 import sdp
 from sdp.strategies import degenerate, infeasible, planted
-from tests.sdp.helpers import cycle_theta, solved, unit
+from tests.sdp.helpers import cycle_theta, errors, solved, unit
 
 seeds = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 
@@ -59,6 +59,19 @@ def test_scaling_changes_nothing(instance, rng):
     )
     objective = solved(scaled.problem).primal_objective / (cost * size)
     assert objective == pytest.approx(instance.optimum, rel=1e-5, abs=1e-5)
+
+
+@settings(max_examples=60)
+@given(planted(), seeds)
+def test_uneven_units_of_the_variables_are_survived(instance, rng):
+    units = [10 ** rng.uniform(-3, 3, len(block)) for block in instance.C]
+
+    def converted(matrix):
+        return [M * (np.outer(d, d) if M.ndim == 2 else d * d) for M, d in zip(matrix, units, strict=True)]
+
+    problem = replace(instance, C=converted(instance.C), A=list(map(converted, instance.A))).problem
+    solution = sdp.solve(problem)
+    assert np.abs(errors(problem, solution)).max() <= 2e-6
 
 
 @settings(max_examples=40)
