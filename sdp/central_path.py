@@ -5,7 +5,7 @@ The central path is the set of feasible points with X S = mu I. It exists only i
 
 from collections.abc import Iterator
 
-from sdp.iterate import Breakdown, Iterate, advance, longest_steps, starting_point
+from sdp.iterate import Breakdown, Iterate, advance, longest_steps
 from sdp.model import Model
 from sdp.newton import NewtonSystem, Target
 from sdp.schur import NewtonMatrix
@@ -23,13 +23,12 @@ MAX_NEWTON_STEPS = 40
 
 
 def central_path(
-    model: Model, matrix: NewtonMatrix, settings: Settings, clock: Clock
+    model: Model, matrix: NewtonMatrix, point: Iterate, settings: Settings, clock: Clock
 ) -> Iterator[tuple[Iterate, float]]:
     """Yield the steps that lead to the first central point, and from there on only central points.
 
     Each comes with its distance from the path.
     """
-    point = starting_point(model)
     mu = point.mu
     yield point, _distance(model, point)
     while not _is_central(model, point):

@@ -8,9 +8,12 @@ from sdp.arrays import Floats, norm, totals
 from sdp.cone import Cone
 from sdp.model import Model
 
-START_X, START_S = 3.0, 100.0
-"""How far the starting point exceeds the size that the scaled data suggest. A large S also lets y grow early,
-which problems without a primal interior need."""
+START_X = 3.0
+"""How far the first X exceeds the size that the scaled data suggest."""
+
+BOLD_START, MODEST_START = 100.0, 1.0
+"""The same for S. Without a primal interior, y ends up large in proportion. That is needed if the dual optimum
+is not attained, and costs accuracy if it is."""
 
 BACKTRACK, MAX_BACKTRACKS = 0.8, 30
 """A step that Cholesky rejects is shortened by this factor, at most this often."""
@@ -63,13 +66,13 @@ def _iterate(model: Model, X: _Factored, u: Floats, y: Floats, s: Floats, S: _Fa
     return Iterate(X.matrix, X.factor, x, y, s, S.matrix, S.factor, *residuals, *measures, (X.step, S.step))
 
 
-def starting_point(model: Model) -> Iterate:
+def starting_point(model: Model, start: float) -> Iterate:
     """Multiples of the identity, large enough to dominate a solution of the size that the data suggest."""
     cone, A, m = model.cone, model.A, len(model.b)
     identity = np.append(cone.blocks.row == cone.blocks.column, np.zeros(cone.free))
     row_norm = np.sqrt(totals(np.repeat(np.arange(m), np.diff(A.first)), A.value**2, m))
     primal = START_X * max(1.0, cone.widest**0.5 * np.abs(model.b / row_norm).max(initial=0.0))
-    dual = START_S * max(1.0, norm(model.c))
+    dual = start * max(1.0, norm(model.c))
     I = cone.expand(identity)
     X, S = _Factored(primal * I, primal**0.5 * I), _Factored(dual * I, dual**0.5 * I)
     return _iterate(model, X, np.zeros(cone.free), np.zeros(m), dual * identity, S)

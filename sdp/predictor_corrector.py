@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from sdp.arrays import norm
-from sdp.iterate import Direction, Iterate, advance, longest_steps, starting_point
+from sdp.iterate import Direction, Iterate, advance, longest_steps
 from sdp.model import Model
 from sdp.newton import NewtonSystem, Target
 from sdp.schur import NewtonMatrix
@@ -35,11 +35,10 @@ LIKELY_REDUCTION = 0.05
 
 
 def predictor_corrector(
-    model: Model, matrix: NewtonMatrix, settings: Settings, clock: Clock
+    model: Model, matrix: NewtonMatrix, point: Iterate, settings: Settings, clock: Clock
 ) -> Iterator[tuple[Iterate, None]]:
     """Yield iterates for as long as they are asked for."""
     correctors = 1 + min(int(matrix.cost / (CORRECTOR_PRICE * model.cone.cost)), MAX_CORRECTORS)
-    point = starting_point(model)
     while True:
         yield point, None
         system = NewtonSystem(model, matrix, point, clock)

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdp import memory
 from sdp.central_path import central_path
-from sdp.iterate import Breakdown
+from sdp.iterate import BOLD_START, MODEST_START, Breakdown, starting_point
 from sdp.kernels.jit import load
 from sdp.model import Model, presolve
 from sdp.monitor import Monitor, Outcome
@@ -23,8 +23,8 @@ from sdp.trace import Clock
 PARALLEL_BLAS = 3e7
 """The flops of an iteration below which BLAS is faster on one thread."""
 
-WORTH_RETRYING = 1e-6
-"""A stall with smaller errors is due to rounding, and other units would not help."""
+WORTH_RETRYING = 1e-7
+"""A stall with smaller errors is due to rounding, and is left at that."""
 
 
 def warm_up() -> None:
@@ -44,7 +44,7 @@ def solve(problem: Problem, settings: Settings | None = None, **options: Unpack[
     load()
     job = _Job(problem, settings, Clock())
     with blas_threads(1), np.errstate(all="ignore"):
-        outcome = _with_fitted_units(job, job.run())
+        outcome = _retried(job, job.run())
         if outcome.is_ray:
             outcome = _with_other_side(job, outcome)
     return Solution(outcome.status, outcome.message, *outcome.result, tuple(job.trace), job.clock.seconds)
@@ -57,21 +57,21 @@ class _Job:
     clock: Clock
     trace: list[Iteration] = field(default_factory=list)
 
-    def run(self, model: Model | None = None) -> Outcome:
+    def run(self, model: Model | None = None, start: float = BOLD_START) -> Outcome:
         model = model or presolve(self.problem, self.settings.tolerance)
         monitor = Monitor(self.problem, model, self.settings, self.clock, self.trace)
-        return monitor.presolve_ray() or self._follow_path(model, monitor)
+        return monitor.presolve_ray() or self._follow_path(model, start, monitor)
 
     def aside(self, problem: Problem) -> Outcome:
         """Solve a related problem on the same clock, unseen by the caller."""
         return _Job(problem, replace(self.settings, callback=None, verbose=False), self.clock).run()
 
-    def _follow_path(self, model: Model, monitor: Monitor) -> Outcome:
+    def _follow_path(self, model: Model, start: float, monitor: Monitor) -> Outcome:
         threads = min(int(self.settings.threads or available_cores()), available_cores())
         matrix = NewtonMatrix(model, threads)
         self.clock.lap("presolve")
         method = central_path if self.settings.method == Method.CENTRAL_PATH else predictor_corrector
-        path = method(model, matrix, self.settings, self.clock)
+        path = method(model, matrix, starting_point(model, start), self.settings, self.clock)
         with blas_threads(threads if matrix.cost + 10 * model.cone.widest**3 > PARALLEL_BLAS else 1):
             try:
                 while not (outcome := monitor.observe(*next(path))):
@@ -81,19 +81,29 @@ class _Job:
         return outcome
 
 
-def _with_fitted_units(job: _Job, outcome: Outcome) -> Outcome:
-    """The caller's units are usually the best. But if they are very uneven, a stall or a ray may be their fault."""
-    stalled = outcome.status in (Status.STALLED, Status.NEAR_OPTIMAL) and outcome.error > WORTH_RETRYING
-    if not (stalled or outcome.is_ray) or not 0 < len(job.trace) < job.settings.max_iterations:
-        return outcome
-    model = presolve(job.problem, job.settings.tolerance, fit_units=True)
-    if not model.has_new_units:
-        return outcome
-    second = job.run(model)
-    if outcome.is_ray:
-        return second if second.status == Status.OPTIMAL else outcome
-    settles_it = second.status == Status.STOPPED or (second.is_ray and outcome.status == Status.STALLED)
-    return second if settles_it or second.error < outcome.error else outcome
+def _retried(job: _Job, outcome: Outcome) -> Outcome:
+    """After a poor result, try once more for each cause that the data or the errors point to."""
+    tolerance = job.settings.tolerance
+
+    def is_doubtful() -> bool:
+        stalled = outcome.status in (Status.STALLED, Status.NEAR_OPTIMAL) and outcome.error > WORTH_RETRYING
+        return (stalled or outcome.is_ray) and 0 < len(job.trace) < job.settings.max_iterations
+
+    # The caller's units are usually the best, but very uneven ones can cause a stall or a false ray.
+    if is_doubtful() and (model := presolve(job.problem, tolerance, fit_units=True)).has_new_units:
+        outcome = _better(outcome, job.run(model))
+    # If <X, S> is what could not be reduced, y was too large.
+    errors = outcome.result.errors
+    if is_doubtful() and errors and errors.gap > 0 and errors.complementarity > errors.worst / 2:
+        outcome = _better(outcome, job.run(start=MODEST_START))
+    return outcome
+
+
+def _better(first: Outcome, second: Outcome) -> Outcome:
+    if first.is_ray:
+        return second if second.status == Status.OPTIMAL else first
+    settles_it = second.status == Status.STOPPED or (second.is_ray and first.status == Status.STALLED)
+    return second if settles_it or second.error < first.error else first
 
 
 def _with_other_side(job: _Job, outcome: Outcome) -> Outcome:
