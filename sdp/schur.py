@@ -125,5 +125,8 @@ class NewtonMatrix:
         """K^-1 rhs, up to the shift."""
         x = np.empty(len(rhs))
         x[self._place] = rhs
-        ldl.solve(self._nodes, self._values, x, self._update)
+        self._solve_in_place(x)
         return x[self._place]
+
+    def _solve_in_place(self, x: Floats) -> None:
+        ldl.solve(self._nodes, self._values, x, self._update)

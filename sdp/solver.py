@@ -1,27 +1,24 @@
 """The solve from end to end: presolve, follow the path, report."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
 
 from sdp import memory
-from sdp.central_path import central_path
-from sdp.iterate import BOLD_START, MODEST_START, Breakdown, starting_point
+from sdp.iterate import MODEST_START
+from sdp.job import Job
 from sdp.kernels.jit import load
-from sdp.model import Model, presolve
-from sdp.monitor import Monitor, Outcome
-from sdp.predictor_corrector import predictor_corrector
+from sdp.model import Model
+from sdp.monitor import Outcome
+from sdp.pivoted import PivotedNewtonMatrix, can_pivot
 from sdp.problem import Problem
 from sdp.schur import NewtonMatrix
-from sdp.settings import Method, Options, Settings
-from sdp.solution import Iteration, Solution, Status
-from sdp.threads import available_cores, blas_threads
+from sdp.settings import Options, Settings
+from sdp.solution import Solution, Status
+from sdp.threads import blas_threads
 from sdp.trace import Clock
-
-PARALLEL_BLAS = 3e7
-"""The flops of an iteration below which BLAS is faster on one thread."""
 
 WORTH_RETRYING = 1e-7
 """A stall with smaller errors is due to rounding, and is left at that."""
@@ -42,60 +39,32 @@ def solve(problem: Problem, settings: Settings | None = None, **options: Unpack[
     settings = replace(settings, **options) if settings else Settings(**options)
     memory.require_for_blocks(problem.blocks)
     load()
-    job = _Job(problem, settings, Clock())
+    job = Job(problem, settings, Clock())
     with blas_threads(1), np.errstate(all="ignore"):
-        outcome = _retried(job, job.run())
+        outcome = _retried(job, job.presolve())
         if outcome.is_ray:
             outcome = _with_other_side(job, outcome)
     return Solution(outcome.status, outcome.message, *outcome.result, tuple(job.trace), job.clock.seconds)
 
 
-@dataclass(frozen=True)
-class _Job:
-    problem: Problem
-    settings: Settings
-    clock: Clock
-    trace: list[Iteration] = field(default_factory=list)
-
-    def run(self, model: Model | None = None, start: float = BOLD_START) -> Outcome:
-        model = model or presolve(self.problem, self.settings.tolerance)
-        monitor = Monitor(self.problem, model, self.settings, self.clock, self.trace)
-        return monitor.presolve_ray() or self._follow_path(model, start, monitor)
-
-    def aside(self, problem: Problem) -> Outcome:
-        """Solve a related problem on the same clock, unseen by the caller."""
-        return _Job(problem, replace(self.settings, callback=None, verbose=False), self.clock).run()
-
-    def _follow_path(self, model: Model, start: float, monitor: Monitor) -> Outcome:
-        threads = min(int(self.settings.threads or available_cores()), available_cores())
-        matrix = NewtonMatrix(model, threads)
-        self.clock.lap("presolve")
-        method = central_path if self.settings.method == Method.CENTRAL_PATH else predictor_corrector
-        path = method(model, matrix, starting_point(model, start), self.settings, self.clock)
-        with blas_threads(threads if matrix.cost + 10 * model.cone.widest**3 > PARALLEL_BLAS else 1):
-            try:
-                while not (outcome := monitor.observe(*next(path))):
-                    self.clock.lap("monitor")
-            except Breakdown as reason:
-                return monitor.give_up(Status.STALLED, str(reason))
-        return outcome
-
-
-def _retried(job: _Job, outcome: Outcome) -> Outcome:
-    """After a poor result, try once more for each cause that the data or the errors point to."""
-    tolerance = job.settings.tolerance
+def _retried(job: Job, model: Model) -> Outcome:
+    """Run, and after a poor result once more for each cause that the data or the errors point to."""
+    outcome, kind = job.run(model), NewtonMatrix
 
     def is_doubtful() -> bool:
         stalled = outcome.status in (Status.STALLED, Status.NEAR_OPTIMAL) and outcome.error > WORTH_RETRYING
         return (stalled or outcome.is_ray) and 0 < len(job.trace) < job.settings.max_iterations
 
+    if is_doubtful() and not outcome.is_ray and can_pivot(model):
+        kind = PivotedNewtonMatrix
+        outcome = _better(outcome, job.run(model, kind=kind))
     # The caller's units are usually the best, but very uneven ones can cause a stall or a false ray.
-    if is_doubtful() and (model := presolve(job.problem, tolerance, fit_units=True)).has_new_units:
-        outcome = _better(outcome, job.run(model))
-    # If <X, S> is what could not be reduced, y was too large.
+    if is_doubtful() and (rescaled := job.presolve(fit_units=True)).has_new_units:
+        outcome = _better(outcome, job.run(rescaled, kind=kind))
+    # Unless a negative gap shows that y is still too small, it has probably grown too large.
     errors = outcome.result.errors
-    if is_doubtful() and errors and errors.gap > 0 and errors.complementarity > errors.worst / 2:
-        outcome = _better(outcome, job.run(start=MODEST_START))
+    if is_doubtful() and errors and -errors.gap < max(errors.complementarity, errors.worst / 2):
+        outcome = _better(outcome, job.run(model, MODEST_START, kind))
     return outcome
 
 
@@ -106,20 +75,26 @@ def _better(first: Outcome, second: Outcome) -> Outcome:
     return second if settles_it or second.error < first.error else first
 
 
-def _with_other_side(job: _Job, outcome: Outcome) -> Outcome:
+def _with_other_side(job: Job, outcome: Outcome) -> Outcome:
     """A ray for one problem makes the other unbounded only if that is feasible. If it is not, return both rays."""
     problem, tolerance = job.problem, job.settings.tolerance
     if outcome.status == Status.PRIMAL_INFEASIBLE:
         costless = not len(problem.C.value) and not problem.c.any()
         if costless or any(record.dual_residual <= tolerance for record in job.trace):
             return outcome
-        primal, dual = outcome, job.aside(replace(problem, b=0.0 * problem.b))
+        primal, dual = outcome, _aside(job, replace(problem, b=0.0 * problem.b))
     else:
         if any(record.primal_residual <= tolerance for record in job.trace):
             return outcome
         feasibility = Problem.from_entries(problem.blocks, problem.b, A=problem.A, B=problem.B, c=0.0 * problem.c)
-        primal, dual = job.aside(feasibility), outcome
+        primal, dual = _aside(job, feasibility), outcome
     if (primal.status, dual.status) != (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE):
         return outcome
     both = primal.result._replace(X=dual.result.X, free=dual.result.free, dual_objective=-math.inf)
     return Outcome(primal.status, f"{primal.message}, and {dual.message}", both)
+
+
+def _aside(job: Job, problem: Problem) -> Outcome:
+    """Solve a related problem on the same clock, unseen by the caller."""
+    side = Job(problem, replace(job.settings, callback=None, verbose=False), job.clock)
+    return side.run(side.presolve())

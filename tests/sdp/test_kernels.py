@@ -8,6 +8,7 @@ import sdp
 from sdp import schur
 from sdp.kernels.schur import BY_ROWS, BY_STARS, RANK_ONE
 from sdp.model import presolve
+from sdp.pivoted import PivotedNewtonMatrix
 from tests.sdp.helpers import unit
 
 
@@ -67,11 +68,12 @@ def blockwise(cone, function, *flats):
         ([5] * 60, 250, 10, 60, 1),
     ],
 )
-def test_newton_matrix_solves_the_dense_system(sides, m, free, reach, threads, monkeypatch):
+@pytest.mark.parametrize("kind", [schur.NewtonMatrix, PivotedNewtonMatrix])
+def test_newton_matrix_solves_the_dense_system(kind, sides, m, free, reach, threads, monkeypatch):
     monkeypatch.setattr(schur, "PARALLEL_ASSEMBLY", 0)
     rng = np.random.default_rng(m)
     model = random_model(rng, sides, m, free, reach)
-    cone, matrix = model.cone, schur.NewtonMatrix(model, threads)
+    cone, matrix = model.cone, kind(model, threads)
     assert set(matrix._pieces.form) == {BY_ROWS, BY_STARS, RANK_ONE}
     assert (len(matrix._nodes.sign) > 2) == (m >= 200)
     X, Z = definite(rng, cone), definite(rng, cone)

@@ -1,0 +1,48 @@
+"""One run along the central path, from a presolved model to an outcome."""
+
+from dataclasses import dataclass, field
+
+from sdp.central_path import central_path
+from sdp.iterate import BOLD_START, Breakdown, starting_point
+from sdp.model import Model, presolve
+from sdp.monitor import Monitor, Outcome
+from sdp.predictor_corrector import predictor_corrector
+from sdp.problem import Problem
+from sdp.schur import NewtonMatrix
+from sdp.settings import Method, Settings
+from sdp.solution import Iteration, Status
+from sdp.threads import available_cores, blas_threads
+from sdp.trace import Clock
+
+PARALLEL_BLAS = 3e7
+"""The flops of an iteration below which BLAS is faster on one thread."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """A problem being solved. All its runs share the clock and the trace, and so the limits."""
+
+    problem: Problem
+    settings: Settings
+    clock: Clock
+    trace: list[Iteration] = field(default_factory=list)
+
+    def presolve(self, *, fit_units: bool = False) -> Model:
+        return presolve(self.problem, self.settings.tolerance, fit_units=fit_units)
+
+    def run(self, model: Model, start: float = BOLD_START, kind: type[NewtonMatrix] = NewtonMatrix) -> Outcome:
+        monitor = Monitor(self.problem, model, self.settings, self.clock, self.trace)
+        if outcome := monitor.presolve_ray():
+            return outcome
+        threads = min(int(self.settings.threads or available_cores()), available_cores())
+        matrix = kind(model, threads)
+        self.clock.lap("presolve")
+        method = central_path if self.settings.method == Method.CENTRAL_PATH else predictor_corrector
+        path = method(model, matrix, starting_point(model, start), self.settings, self.clock)
+        with blas_threads(threads if matrix.cost + 10 * model.cone.widest**3 > PARALLEL_BLAS else 1):
+            try:
+                while not (outcome := monitor.observe(*next(path))):
+                    self.clock.lap("monitor")
+            except Breakdown as reason:
+                return monitor.give_up(Status.STALLED, str(reason))
+        return outcome

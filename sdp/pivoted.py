@@ -1,0 +1,54 @@
+"""A slower, safer factorisation of the Newton matrix, for problems with free variables.
+
+The usual one eliminates constraints first, through M^-1. If M is singular, because only their free variables tell
+some constraints apart, the huge entries of B'M^-1 B drown its small ones. Dense symmetric pivoting needs no M^-1.
+"""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from sdp import memory
+from sdp.arrays import Floats
+from sdp.model import Model
+from sdp.schur import FIRST_SHIFT, NewtonMatrix
+
+MAX_UNKNOWNS = 4000
+"""Beyond this, dense pivoting takes too long to be worth a try."""
+
+
+def can_pivot(model: Model) -> bool:
+    return model.cone.free > 0 and len(model.b) + model.cone.free <= MAX_UNKNOWNS
+
+
+class PivotedNewtonMatrix(NewtonMatrix):
+    """K, equilibrated and factored by the method of Bunch and Kaufman."""
+
+    def __init__(self, model: Model, threads: int) -> None:
+        super().__init__(model, threads)
+        memory.require(4.0 * len(self._place) ** 2, "a dense Newton matrix")
+        self.shift = FIRST_SHIFT
+
+    def factor(self) -> bool:
+        K = self._dense()
+        self._scale = scale = np.where(self._diagonal > 0, self._diagonal, np.inf) ** -0.5
+        for _ in range(3):  # rows without a diagonal entry take their scale from neighbours that have one
+            unscaled = scale == 0
+            largest = np.abs(K[unscaled] * scale).max(axis=1, initial=0.0)
+            scale[unscaled] = np.where(largest > 0, 1 / largest, 0.0)
+        scale[scale == 0] = 1.0
+        K *= np.outer(scale, scale)
+        self._factor, self._pivots, info = lapack.dsytrf(K.T, lower=1, lwork=64 * len(K), overwrite_a=1)
+        return info == 0
+
+    def _dense(self) -> Floats:
+        nodes, K = self._nodes, np.zeros((len(self._place),) * 2)
+        for k in range(len(nodes.sign)):
+            rows = nodes.rows[nodes.first[k] : nodes.first[k + 1]]
+            panel = self._values[nodes.start[k] : nodes.start[k + 1]].reshape(-1, len(rows))
+            K[nodes.column[k] : nodes.column[k + 1], rows] = panel
+        K += K.T
+        np.fill_diagonal(K, (1 + self.shift) * self._diagonal)
+        return K
+
+    def _solve_in_place(self, x: Floats) -> None:
+        x[:] = self._scale * lapack.dsytrs(self._factor, self._pivots, self._scale * x, lower=1)[0]
