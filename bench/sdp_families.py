@@ -15,23 +15,35 @@ from bench.sos_problems import dense_quartic
 from verify.search.cases import Case
 from verify.search.options import Options
 from verify.search.synthesis import Synthesis, Template
+from verify.trusted.system import System
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
-BARRIER_DEGREES = {1: (2, 4, 6, 8), 2: (2, 4, 6, 8), 3: (2, 4, 6, 8), 4: (2, 4, 6, 8), 5: (2, 4, 6)}
+PAPER_DEGREES = {1: (2, 4, 6, 8), 2: (2, 4, 6, 8), 3: (2, 4, 6, 8), 4: (2, 4, 6, 8), 5: (2, 4, 6)}
+RING_DEGREES = {3: (2, 4, 6), 4: (2, 4, 6), 5: (2, 4), 6: (2, 4)}
 
 
 def encoder_family() -> Iterator[tuple[str, Callable[[], sdp.Problem]]]:
-    """The barrier programs of the paper's five systems, and dense quartics in 6 to 14 variables."""
-    for example, degrees in BARRIER_DEGREES.items():
+    """Barrier programs for the paper's five systems and for rings in 3 to 6 variables; dense quartics in 6 to 14."""
+    for example, degrees in PAPER_DEGREES.items():
         for degree in degrees:
-            yield f"barrier{example}-{degree}", partial(barrier, example, degree)
+            yield f"paper{example}-{degree}", partial(barrier, verify.load(EXAMPLES / f"example{example}.toml"), degree)
+    for variables, degrees in RING_DEGREES.items():
+        for degree in degrees:
+            yield f"ring{variables}-{degree}", partial(barrier, ring(variables), degree)
     for variables in range(6, 15):
         yield f"quartic{variables}", partial(quartic, variables)
 
 
-def barrier(example: int, degree: int) -> sdp.Problem:
+def ring(variables: int) -> System:
+    """Damped states, each driven by the next two, that start in one ball and must avoid another."""
+    names = [f"x{k}" for k in range(variables)]
+    flow = [f"-{x} + {y}/2 - {y}*{z}/4" for x, y, z in zip(names, names[1:] + names, names[2:] + names, strict=False)]
+    init, unsafe, domain = (" + ".join(f"({x} - {centre})^2" for x in names) for centre in (0.5, 1.5, 0))
+    return verify.ode(names, flow, init=f"{init} <= 0.25", unsafe=f"{unsafe} <= 0.25", domain=f"{domain} <= 25")
+
+
+def barrier(system: System, degree: int) -> sdp.Problem:
     """The margin program that the search solves for a barrier with a constant rate."""
-    system = verify.load(EXAMPLES / f"example{example}.toml")
     case = Case.whole(system)
     synthesis = Synthesis(case.task(tuple(case.goals), Options()), Template(tuple(system.variables), degree))
     return synthesis.build(synthesis.constant(-1)).program.to_sdp()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import statistics
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -54,8 +55,20 @@ def summary(rows: Mapping[str, Row], solvers: Sequence[str], limit: float) -> It
                 f"worst {ratios[worst]:.2f} ({worst}); {failed} without an answer"
             )
     if rows and "seawall" in solvers:
+        yield from _by_kind(rows, limit)
         yield from _accuracy(rows)
         yield from _memory(rows)
+
+
+def _by_kind(rows: Mapping[str, Row], limit: float) -> Iterator[str]:
+    """Our ratio for each group of problems whose names begin with the same letters."""
+    groups: dict[str, list[float]] = {}
+    for name, row in rows.items():
+        if value := ratio(row, limit):
+            groups.setdefault(re.split(r"[\d-]", name)[0], []).append(value)
+    if len(groups) > 1:
+        means = (f"{kind} {statistics.geometric_mean(values):.2f} ({len(values)})" for kind, values in groups.items())
+        yield f"- seawall's ratio by kind: {', '.join(means)}"
 
 
 def _within(run: Run | None, bound: float) -> bool:

@@ -14,6 +14,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -26,7 +27,8 @@ import sdp
 
 NAMES = ("seawall", "csdp", "sdpa", "qics", "clarabel")
 ROOT = Path(__file__).parent.parent
-WARM_UP = ROOT / "examples" / "pentagon.dat-s"
+WARM_UP = "2\n2\n2 -1\n1 0.5\n0 1 1 2 1\n1 1 1 1 1\n1 1 2 2 1\n2 1 1 1 1\n2 2 1 1 1\n"
+"""A tiny problem with both kinds of block, solved before any timing."""
 
 CLARABEL_WORDS = 2e8
 """Clarabel stores a dense matrix of side n(n+1)/2 for each block; beyond this many numbers it is not started."""
@@ -203,8 +205,9 @@ def _clarabel(path: str, threads: int) -> Callable[[], Run]:
 def _serve(name: str, threads: int) -> None:
     """Each solver returns a function that describes its result, so that checking is not timed."""
     solve = {"seawall": _seawall, "qics": _qics, "clarabel": _clarabel}[name]
-    for _ in range(2):
-        solve(str(WARM_UP), threads)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "warm-up.dat-s").write_text(WARM_UP)
+        solve(f"{folder}/warm-up.dat-s", threads)
     print("ready", flush=True)
     for line in sys.stdin:
         with contextlib.suppress(OSError):

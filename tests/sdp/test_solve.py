@@ -66,7 +66,7 @@ def test_scaling_changes_nothing(instance, rng):
         B=rows[:, None] * instance.B * columns,
         c=cost * columns * instance.c,
     )
-    objective = solved(scaled.problem).primal_objective / (cost * size)
+    objective = sdp.solve(scaled.problem).primal_objective / (cost * size)
     assert objective == pytest.approx(instance.optimum, rel=1e-5, abs=1e-5)
 
 
