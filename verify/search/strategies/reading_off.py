@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from exact.polynomial import Polynomial
+from exact.polynomial import Polynomial, Rational
 from exact.proof import ONE
 from verify.search.frames import escape_size, points
 from verify.search.induction import Depth, Guess, inductive
@@ -17,6 +17,10 @@ from verify.search.linear import factors
 from verify.search.scope import changing, moving, reach, views
 from verify.search.screening import round_up
 from verify.search.task import Attempt, Finding, Task
+from verify.simulation import Evaluator
+
+UNREACHABLE = Guess((ONE,), "unreachable modes")
+"""No state has 1 <= 0."""
 
 MAX_FACTOR_DEGREE = 2
 """Factors of the flow are tried as barriers up to this degree."""
@@ -29,7 +33,6 @@ def attempts(task: Task) -> Iterator[Attempt]:
     view = views(task)[-1]
     yield Attempt("parts of the model", 0.002, partial(_exactly, view), repeat=False)
     yield Attempt("signs and bounds", 0.02 + 0.01 * len(moving(task, view)), partial(_by_programs, view))
-
     if len(moving(task, view)) > 1:
         yield Attempt("coupled signs and bounds", 0.15 * len(moving(task, view)), partial(_coupled, view), repeat=False)
 
@@ -40,29 +43,19 @@ def _coupled(view: Sequence[str], task: Task) -> Finding:
 
 
 def _exactly(view: Sequence[str], task: Task) -> Finding:
-    return Finding(inductive(task, [Guess((ONE,), "unreachable modes"), *_parts(task, view)], Depth.IDENTITIES))
+    return Finding(inductive(task, [UNREACHABLE, *_parts(task, view)], Depth.IDENTITIES))
 
 
 def _by_programs(view: Sequence[str], task: Task) -> Finding:
-    return Finding(
-        inductive(
-            task, [Guess((ONE,), "unreachable modes"), *_parts(task, view), *_signs(task, view), *_bounds(task, view)]
-        )
-    )
+    guesses = [UNREACHABLE, *_parts(task, view), *_signs(task, view), *_bounds(task, view), *_shrunk_goals(task)]
+    return Finding(inductive(task, guesses))
 
 
 def _parts(task: Task, view: Sequence[str]) -> Iterator[Guess]:
     """The relations of the initial set that the view is linked to, and the negations of those of the goals."""
     relations = [r for mode in task.system.modes.values() for piece in mode.init.pieces for r in piece]
-    linked = {
-        *view,
-        *(
-            name
-            for r in relations
-            if r.sign == "==" and set(r.polynomial.variables) & set(view)
-            for name in r.polynomial.variables
-        ),
-    }
+    equations = [r.polynomial.variables for r in relations if r.sign == "=="]
+    linked = set(view).union(*(names for names in equations if not set(view).isdisjoint(names)))
     for relation in relations:
         if linked.issuperset(relation.polynomial.variables):
             for p in (-relation.polynomial, relation.polynomial)[: 1 + (relation.sign == "==")]:
@@ -81,13 +74,29 @@ def _signs(task: Task, view: Sequence[str]) -> Iterator[Guess]:
 
 
 def _bounds(task: Task, view: Sequence[str]) -> Iterator[Guess]:
-    """Round numbers beyond the simulated runs, from just beyond to well beyond, yet short of the domain's edge."""
-    limit, start = escape_size(task), points(task, task.initial_pieces())
+    """Bounds on each variable that stays moderate, unless the domain has a tighter one."""
+    limit = escape_size(task)
     for mode, name, sign in itertools.product(task.states, changing(task, view), (1, -1)):
-        column = task.system.variables.index(name)
-        furthest = float((sign * task.states[mode][:, column]).max(initial=-math.inf))
-        if abs(furthest) <= limit and len(start):
-            edge = max(sign * end for end in reach(task, [mode]).get(name, (-math.inf, math.inf)))
-            room = max(float(np.ptp(start[:, column])), abs(furthest)) or 1.0
-            bounds = dict.fromkeys(round_up(furthest + low * room, (high - low) * room) for low, high in BOUND_ROOM)
-            yield Guess(tuple(sign * Polynomial.variable(name) - b for b in bounds if b < edge), "bounds on variables")
+        edge = max(sign * end for end in reach(task, [mode]).get(name, (-math.inf, math.inf)))
+        shape = sign * Polynomial.variable(name)
+        levels = (level for level in _levels(task, mode, shape) if abs(level) <= limit and level < edge)
+        yield Guess(tuple(shape - level for level in levels), "bounds on variables")
+
+
+def _shrunk_goals(task: Task) -> Iterator[Guess]:
+    """A level set of a goal's own polynomial that lies nearer to the runs may be invariant where its edge is not."""
+    for goal in task.goals:
+        for shape in (relation.polynomial for relation in goal.unsafe if len(relation.polynomial.variables) > 1):
+            levels = _levels(task, goal.mode, shape) if goal.mode in task.states else []
+            yield Guess(tuple(shape - level for level in levels if level < 0), "parts of the safe set")
+
+
+def _levels(task: Task, mode: str, shape: Polynomial) -> list[Rational]:
+    """Round numbers above a polynomial's values on the simulated runs, from just above to well above."""
+    values = Evaluator([shape - shape.constant_term], task.system.variables)
+    furthest, start = float(values(task.states[mode]).max(initial=-math.inf)), points(task, task.initial_pieces())
+    if not math.isfinite(furthest) or not len(start):
+        return []
+    room = max(float(np.ptp(values(start))), abs(furthest)) or 1.0
+    levels = dict.fromkeys(round_up(furthest + low * room, (high - low) * room) for low, high in BOUND_ROOM)
+    return [level + shape.constant_term for level in levels]
