@@ -15,8 +15,8 @@ BOLD_START, MODEST_START = 100.0, 1.0
 """The same for S. Without a primal interior, y ends up large in proportion. That is needed if the dual optimum
 is not attained, and costs accuracy if it is."""
 
-BACKTRACK, MAX_BACKTRACKS = 0.8, 30
-"""A step that Cholesky rejects is shortened by this factor, at most this often."""
+BACKTRACKS = (0.98, 0.9) + (0.7,) * 18
+"""A step that Cholesky rejects is shortened by these factors in turn. Usually it was only just too long."""
 
 
 class Breakdown(ArithmeticError):
@@ -87,12 +87,12 @@ def longest_steps(cone: Cone, point: Iterate, d: Direction, limit: float, accura
 
 
 def _inside(cone: Cone, X: Floats, D: Floats, step: float) -> _Factored:
-    for _ in range(MAX_BACKTRACKS):
+    for shortening in BACKTRACKS:
         moved = step * D
         moved += X
         if (factor := cone.factor(moved)) is not None:
             return _Factored(moved, factor, step)
-        step *= BACKTRACK
+        step *= shortening
     raise Breakdown("no step stays inside the cone")
 
 

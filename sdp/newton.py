@@ -19,6 +19,7 @@ import numpy as np
 
 from sdp.arrays import Floats, norm
 from sdp.iterate import Breakdown, Direction, Iterate
+from sdp.iterative import ConjugateGradients
 from sdp.model import Model
 from sdp.schur import NewtonMatrix
 from sdp.trace import Clock
@@ -44,12 +45,21 @@ class Target(NamedTuple):
 class NewtonSystem:
     """The linearisation at one iterate, factored once and solved for several targets."""
 
-    def __init__(self, model: Model, matrix: NewtonMatrix, point: Iterate, clock: Clock) -> None:
-        self._model, self._matrix, self._point = model, matrix, point
+    def __init__(
+        self,
+        model: Model,
+        matrix: NewtonMatrix,
+        point: Iterate,
+        clock: Clock,
+        iterative: ConjugateGradients | None = None,
+    ) -> None:
+        self._model, self._matrix, self._point, self._clock = model, matrix, point, clock
         cone = model.cone
         self._Z = cone.inverse(point.S_factor)
         clock.lap("inverse")
-        self._factor(clock)
+        self._iterative = iterative if iterative and iterative.prepare(point.X, self._Z) else None
+        if not self._iterative:
+            self._factor()
         self._z = cone.sample(self._Z)
         self._x = point.x.copy()
         self._x[cone.slots :] = 0.0
@@ -60,16 +70,25 @@ class NewtonSystem:
             self._Z_Rd_X = cone.sample_product(self._Z, cone.product(self._Rd, point.X))
         self._weight = self._miss_weights()
 
-    def _factor(self, clock: Clock) -> None:
+    def _factor(self) -> None:
         while True:
             self._matrix.assemble(self._point.X, self._Z)
-            clock.lap("assemble")
+            self._clock.lap("assemble")
             factored = self._matrix.factor()
-            clock.lap("factor")
+            self._clock.lap("factor")
             if factored:
                 return
             if not self._matrix.shift_further():
                 raise Breakdown("the Schur complement is singular")
+
+    def _solve(self, rhs: Floats) -> Floats:
+        if self._iterative:
+            if (solution := self._iterative.solve(self._apply, rhs, self._weight)) is not None:
+                return solution
+            self._clock.lap("directions")
+            self._iterative = None
+            self._factor()
+        return self._matrix.solve(rhs)
 
     def direction(self, target: Target, estimate: Direction | None = None) -> Direction:
         """The step towards the target, with the second-order term of `estimate` if there is one."""
@@ -80,7 +99,7 @@ class NewtonSystem:
             Q = model.slack_product(estimate.s, estimate.y, estimate.X, estimate.Rd)
             known += cone.sample_product(self._Z, Q)
         rhs = target.primal_share * point.primal_residual + model.apply(known)
-        solution = self._matrix.solve(np.concatenate([rhs, target.dual_share * self._rf]))
+        solution = self._solve(np.concatenate([rhs, target.dual_share * self._rf]))
         dy, du, Rd = solution[:m], solution[m:], target.dual_share * self._Rd
         ds = Rd - model.adjoint(dy)
         ds[cone.slots :] = 0.0
@@ -149,7 +168,7 @@ class NewtonSystem:
         basis: list[tuple[Floats, Floats]] = []
         source = miss
         for _ in range(KRYLOV_STEPS):
-            vector = self._matrix.solve(source / self._weight)
+            vector = self._solve(source / self._weight)
             image = self._weight * self._apply(vector)
             for earlier, earlier_image in basis:
                 overlap = image.dot(earlier_image)

@@ -4,14 +4,15 @@ from collections.abc import Iterator
 
 from sdp.arrays import norm
 from sdp.iterate import Direction, Iterate, advance, longest_steps
+from sdp.iterative import ConjugateGradients
 from sdp.model import Model
 from sdp.newton import NewtonSystem, Target
 from sdp.schur import NewtonMatrix
 from sdp.settings import Settings
 from sdp.trace import Clock
 
-ROUGH, FINE = 2e-2, 2e-3
-"""Relative accuracy of a step length that only sets the target, and of one that is taken."""
+ROUGH, FINE = 2e-2, 3e-4
+"""Relative accuracy of a step length that only sets the target, and at best of one that is taken."""
 
 CLEARANCE, LEAST_CLEARANCE, MOST_CLEARANCE = 0.25, 1e-3, 0.2
 """A step stops short of the boundary by this multiple of the factor by which it reduces mu, within these bounds.
@@ -39,9 +40,10 @@ def predictor_corrector(
 ) -> Iterator[tuple[Iterate, None]]:
     """Yield iterates for as long as they are asked for."""
     correctors = 1 + min(int(matrix.cost / (CORRECTOR_PRICE * model.cone.cost)), MAX_CORRECTORS)
+    iterative = ConjugateGradients(model, matrix.cost)
     while True:
         yield point, None
-        system = NewtonSystem(model, matrix, point, clock)
+        system = NewtonSystem(model, matrix, point, clock, iterative)
         point = _step(model, system, point, correctors, settings.tolerance, clock)
         del system  # before the next one is built: it holds matrices
         clock.lap("steps")
@@ -54,12 +56,13 @@ def _step(
     d = system.direction(Target(0.0))
     clock.lap("directions")
     target = _target(model, point, d, tolerance)
+    accuracy = min(FINE + CLEARANCE * target.mu / 4 / point.mu, ROUGH / 2) if point.mu > 0.0 else FINE
     a = b = 0.0
     for _ in range(correctors):
         clock.lap("steps")
         corrected = system.refined(target, system.direction(target, d))
         clock.lap("directions")
-        lengths = longest_steps(model.cone, point, corrected, 1.0 / (1.0 - MOST_CLEARANCE), FINE)
+        lengths = longest_steps(model.cone, point, corrected, 1.0 / (1.0 - MOST_CLEARANCE), accuracy)
         if lengths[0] * lengths[1] < a * b:
             break
         d, (a, b) = corrected, lengths

@@ -20,7 +20,7 @@ from sdp.solution import Solution, Status
 from sdp.threads import blas_threads
 from sdp.trace import Clock
 
-WORTH_RETRYING = 1e-7
+WORTH_RETRYING = 3e-7
 """A stall with smaller errors is due to rounding, and is left at that."""
 
 

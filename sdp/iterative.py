@@ -1,0 +1,63 @@
+"""Solving with M without forming it, for as long as that is cheaper.
+
+With many more constraints than rows, a product with M costs far less than its factorisation. X and S start as
+multiples of I, so in the first iterations M is well conditioned and conjugate gradients need few products.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sdp.arrays import Floats, norm
+from sdp.model import Model
+
+SOLVES = 3
+"""Systems solved in a typical iteration."""
+
+GROWTH = 2.5
+"""Each iteration needs about this many times the steps of the one before."""
+
+FEWEST_STEPS = 4
+"""With a smaller allowance it is not worth starting."""
+
+ACCURACY = 0.03
+"""The weighted residual to reach, where 1 is the most that a direction may miss by."""
+
+
+class ConjugateGradients:
+    """Conjugate gradients with a diagonal preconditioner. `direct_cost` is what they compete with, in flops."""
+
+    def __init__(self, model: Model, direct_cost: float) -> None:
+        self._model = model
+        product_cost = model.cone.cost / 3 + 100.0 * len(model.A.value)
+        self._allowance = direct_cost / (SOLVES * product_cost)
+        self._steps = FEWEST_STEPS / GROWTH if not model.cone.free else np.inf
+        self._diagonal = np.zeros(0)
+
+    def prepare(self, X: Floats, Z: Floats) -> bool:
+        """Get ready for this iterate, with Z = S^-1. False, from now on, if factoring is likely to be faster."""
+        if GROWTH * self._steps > self._allowance:
+            return False
+        layout, A = self._model.cone.blocks, self._model.A
+        block = np.repeat(np.arange(len(layout.side)), np.diff(layout.first))
+        r, c = (layout.start[block] + index * (layout.side[block] + 1) for index in (layout.row, layout.column))
+        weight = (X[r] * Z[c] + X[c] * Z[r]) * np.where(r == c, 0.5, 1.0)
+        self._diagonal = np.add.reduceat(A.value**2 * weight[A.column], A.first[:-1])  # exact for diagonal X and Z
+        return True
+
+    def solve(self, apply: Callable[[Floats], Floats], rhs: Floats, weight: Floats) -> Floats | None:
+        """M^-1 rhs, or None if that takes too many steps."""
+        x, search, residual, previous = np.zeros(len(rhs)), np.zeros(len(rhs)), rhs.copy(), 1.0
+        for step in range(int(2 * self._allowance)):
+            if norm(weight * residual) <= ACCURACY:
+                self._steps = max(self._steps, step)
+                return x
+            preconditioned = residual / self._diagonal
+            size = residual.dot(preconditioned)
+            search, previous = preconditioned + size / previous * search, size
+            image = apply(search)
+            length = size / search.dot(image)
+            x += length * search
+            residual -= length * image
+        self._steps = np.inf
+        return None
