@@ -17,8 +17,8 @@ from verify.trusted.system import System
 OPEN_GOALS = 8
 """How many goals of a case compete at a time."""
 
-SPLIT_COST = 0.1
-"""Added to the rank of attempts on a part of the initial set, for each split: one invariant for all reads better."""
+SPLIT_COST = 0.6
+"""Added to the rank of attempts on a part of the initial set: one invariant for all is easier to read and to use."""
 
 WASTE_COST = 0.3
 """Added to the rank of a method's attempts for each second that it has overrun its estimates without closing a goal."""
@@ -81,7 +81,7 @@ class Portfolio:
         splits = len(entry.case.lineage) - 1
         halvings = entry.task.goals[0].halvings
         cost = entry.attempt.cost * (1 + self._runs[entry.key]) + WASTE_COST * self._wasted[entry.attempt.method]
-        return (cost + SPLIT_COST * splits) * 1.5 ** (splits + halvings)
+        return cost * 1.5 ** (splits + halvings) + SPLIT_COST * bool(splits)
 
     def _entries(self) -> Iterator[Entry]:
         for case in self.whole.unsolved():

@@ -8,10 +8,14 @@ from dataclasses import replace
 from functools import partial
 
 from verify.search.iteration import algorithm_two
+from verify.search.options import HIGHEST_DEGREE
 from verify.search.scope import drivers, flow_degree, program_seconds, ranked_views
 from verify.search.synthesis import Synthesis, Template, identity_degree
 from verify.search.task import Attempt, Finding, Task
 from verify.search.tuning import FURTHER_RATES, USUAL_RATES, Tuner
+
+HINTED = 0.3
+"""A factor on the cost of the degree that the user has named: it is likely to be one that works."""
 
 BRIEFLY = 6
 """The programs in a first try of an iteration. One that succeeds mostly does so in its first steps."""
@@ -25,6 +29,7 @@ def attempts(task: Task) -> Iterator[Attempt]:
         for degree in range(1, task.options.degree + 1):
             for method, programs, search, template in _variants(task, Template(names, degree)):
                 cost = programs * template_seconds(task, template) * rank
+                cost *= HINTED if degree == task.options.degree < HIGHEST_DEGREE else 1
                 yield Attempt(f"{method}, degree {degree}, in {len(names)} variables", cost, partial(search, template))
 
 
