@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sdp.arrays import Floats, norm
+from sdp.iterate import Iterate
 from sdp.model import Model
 
 SOLVES = 3
@@ -23,6 +24,10 @@ FEWEST_STEPS = 4
 ACCURACY = 0.03
 """The weighted residual to reach, where 1 is the most that a direction may miss by."""
 
+INFEASIBLE_ACCURACY = 1e-5
+"""Until a full step has shown that there is an interior, the miss must also be this far below the primal residual.
+Without an interior, the final accuracy depends on how fast that residual falls early on."""
+
 
 class ConjugateGradients:
     """Conjugate gradients with a diagonal preconditioner. `direct_cost` is what they compete with, in flops."""
@@ -32,24 +37,27 @@ class ConjugateGradients:
         product_cost = model.cone.cost / 3 + 100.0 * len(model.A.value)
         self._allowance = direct_cost / (SOLVES * product_cost)
         self._steps = FEWEST_STEPS / GROWTH if not model.cone.free else np.inf
-        self._diagonal = np.zeros(0)
+        self._has_interior = False
 
-    def prepare(self, X: Floats, Z: Floats) -> bool:
+    def prepare(self, point: Iterate, Z: Floats, miss_weight: Floats) -> bool:
         """Get ready for this iterate, with Z = S^-1. False, from now on, if factoring is likely to be faster."""
         if GROWTH * self._steps > self._allowance:
             return False
-        layout, A = self._model.cone.blocks, self._model.A
+        self._has_interior |= point.steps[0] == 1.0
+        removed = np.inf if self._has_interior else INFEASIBLE_ACCURACY * norm(miss_weight * point.primal_residual)
+        self._miss_weight, self._allowed_miss = miss_weight, min(ACCURACY, removed)
+        X, layout, A = point.X, self._model.cone.blocks, self._model.A
         block = np.repeat(np.arange(len(layout.side)), np.diff(layout.first))
         r, c = (layout.start[block] + index * (layout.side[block] + 1) for index in (layout.row, layout.column))
         weight = (X[r] * Z[c] + X[c] * Z[r]) * np.where(r == c, 0.5, 1.0)
         self._diagonal = np.add.reduceat(A.value**2 * weight[A.column], A.first[:-1])  # exact for diagonal X and Z
         return True
 
-    def solve(self, apply: Callable[[Floats], Floats], rhs: Floats, weight: Floats) -> Floats | None:
+    def solve(self, apply: Callable[[Floats], Floats], rhs: Floats) -> Floats | None:
         """M^-1 rhs, or None if that takes too many steps."""
         x, search, residual, previous = np.zeros(len(rhs)), np.zeros(len(rhs)), rhs.copy(), 1.0
         for step in range(int(2 * self._allowance)):
-            if norm(weight * residual) <= ACCURACY:
+            if norm(self._miss_weight * residual) <= self._allowed_miss:
                 self._steps = max(self._steps, step)
                 return x
             preconditioned = residual / self._diagonal

@@ -56,10 +56,6 @@ class NewtonSystem:
         self._model, self._matrix, self._point, self._clock = model, matrix, point, clock
         cone = model.cone
         self._Z = cone.inverse(point.S_factor)
-        clock.lap("inverse")
-        self._iterative = iterative if iterative and iterative.prepare(point.X, self._Z) else None
-        if not self._iterative:
-            self._factor()
         self._z = cone.sample(self._Z)
         self._x = point.x.copy()
         self._x[cone.slots :] = 0.0
@@ -69,6 +65,10 @@ class NewtonSystem:
             self._Rd[: cone.slots] = point.dual_residual[: cone.slots]
             self._Z_Rd_X = cone.sample_product(self._Z, cone.product(self._Rd, point.X))
         self._weight = self._miss_weights()
+        self._iterative = iterative if iterative and iterative.prepare(point, self._Z, self._weight) else None
+        clock.lap("prepare")
+        if not self._iterative:
+            self._factor()
 
     def _factor(self) -> None:
         while True:
@@ -83,7 +83,7 @@ class NewtonSystem:
 
     def _solve(self, rhs: Floats) -> Floats:
         if self._iterative:
-            if (solution := self._iterative.solve(self._apply, rhs, self._weight)) is not None:
+            if (solution := self._iterative.solve(self._apply, rhs)) is not None:
                 return solution
             self._clock.lap("directions")
             self._iterative = None

@@ -72,7 +72,7 @@ class Iteration:
     seconds: float
     """Since the solve began."""
     phases: Mapping[str, float]
-    """Seconds spent on each phase since the record before."""
+    """Seconds since the record before, spent on: presolve, monitor, prepare, assemble, factor, directions, steps."""
 
     @property
     def error(self) -> float:

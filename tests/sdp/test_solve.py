@@ -195,6 +195,16 @@ def test_lovasz_number_of_a_cycle(n):
     assert_optimum(solved(problem), optimum)
 
 
+@pytest.mark.parametrize("threads", [1, 2])
+def test_many_constraints_start_without_a_schur_complement(threads):
+    """The Lovasz number of the complement of a cycle, which is n over that of the cycle."""
+    n = 49
+    A = [np.eye(n), *(unit(n, i, j) for i in range(n) for j in range(i + 2, n - (i == 0)))]
+    solution = solved(sdp.standard_form(-np.ones((n, n)), A, np.eye(len(A))[0]), threads=threads)
+    assert_optimum(solution, n / cycle_theta(n)[1])
+    assert "factor" not in solution.trace[1].phases
+
+
 def test_bisection_has_no_interior():
     """The relaxation for a cycle: the least nonzero eigenvalue of its Laplacian, times n."""
     n = 60
