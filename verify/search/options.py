@@ -35,6 +35,10 @@ class Options:
     beta: Rational | None = None
     psi: Polynomial | None = None
 
+    @property
+    def template_degrees(self) -> range:
+        return range(1, min(self.degree, 2 * HIGHEST_DEGREE) + 1)
+
 
 def read_options(
     degree: Any = None, condition: Any = "auto", alpha: Any = None, beta: Any = None, psi: Any = None

@@ -6,6 +6,7 @@ import itertools
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 from verify.search.cases import Case
 from verify.search.options import Condition, Options
@@ -14,8 +15,11 @@ from verify.search.strategies import STRATEGIES, falsification, survey
 from verify.search.task import Attempt, Finding, Goal, Task
 from verify.trusted.system import System
 
-OPEN_GOALS = 8
-"""How many goals of a case compete at a time."""
+COMPETING = 6
+"""How many cases compete at a time, and how many goals of each."""
+
+PROVEN = 0.25
+"""A factor on the cost of an attempt that has closed another goal."""
 
 SPLIT_COST = 0.6
 """Added to the rank of attempts on a part of the initial set: one invariant for all is easier to read and to use."""
@@ -34,7 +38,7 @@ class Entry:
     knowledge: int
     """How many of the known barriers bear on it."""
 
-    @property
+    @cached_property
     def key(self) -> Hashable:
         return self.case, self.attempt.label, self.task.goals if self.attempt.scope is None else self.attempt.scope
 
@@ -52,21 +56,24 @@ class Portfolio:
             self.whole.separate_origins()
         self._runs: Counter[Hashable] = Counter()
         self._wasted: defaultdict[str, float] = defaultdict(float)
+        self._successes: set[str] = set()
         self._knowledge: dict[Hashable, int] = {}
         self._offers: dict[Hashable, list[Entry]] = {}
 
     def take(self, running: list[Entry]) -> Entry | None:
         """The cheapest attempt that is new, or that more is known for than when it last ran."""
         busy = {entry.key for entry in running}
-        fresh = (entry for entry in self._entries() if entry.key not in busy and self._is_fresh(entry))
-        entry = min(fresh, key=self._rank, default=None)
+        fresh = ((entry, place) for entry, place in self._entries() if entry.key not in busy and self._is_fresh(entry))
+        entry, _ = min(fresh, key=lambda offer: self._rank(*offer), default=(None, 0))
         if entry is not None:
             self._runs[entry.key] += 1
             self._knowledge[entry.key] = entry.knowledge
         return entry
 
     def learn(self, entry: Entry, finding: Finding, seconds: float) -> None:
-        if not finding.exclusions and finding.states is None:
+        if finding.exclusions:
+            self._successes.add(entry.attempt.label)
+        elif finding.states is None:
             self._wasted[entry.attempt.method] += max(seconds - entry.attempt.cost, 0)
         entry.case.learn(finding)
         if finding.lemmas or finding.seams or finding.exclusions or finding.states is not None:
@@ -77,23 +84,22 @@ class Portfolio:
             return True
         return entry.attempt.repeat and self._knowledge[entry.key] < entry.knowledge
 
-    def _rank(self, entry: Entry) -> float:
-        splits = len(entry.case.lineage) - 1
-        halvings = entry.task.goals[0].halvings
-        cost = entry.attempt.cost * (1 + self._runs[entry.key]) + WASTE_COST * self._wasted[entry.attempt.method]
-        return cost * 1.5 ** (splits + halvings) + SPLIT_COST * bool(splits)
+    def _rank(self, entry: Entry, place: int) -> float:
+        """All goals must fall, so the first leads: what closes it often closes others, or shows how to."""
+        attempt, splits = entry.attempt, len(entry.case.lineage) - 1
+        cost = attempt.cost * (1 + self._runs[entry.key]) + WASTE_COST * self._wasted[attempt.method]
+        cost *= PROVEN if attempt.label in self._successes and not self._runs[entry.key] else 1
+        return cost * (1 + place / 2) * 1.5 ** (splits + entry.task.goals[0].halvings) + SPLIT_COST * bool(splits)
 
-    def _entries(self) -> Iterator[Entry]:
-        for case in self.whole.unsolved():
-            one_by_one = self.options.condition in (Condition.AUTO, Condition.COMBINED)
-            for goals in (
-                [(goal,) for goal in itertools.islice(case.open_targets(), OPEN_GOALS)]
-                if one_by_one
-                else [tuple(case.goals)]
-            ):
+    def _entries(self) -> Iterator[tuple[Entry, int]]:
+        """Each with the place of its goal among those of its case."""
+        one_by_one = self.options.condition in (Condition.AUTO, Condition.COMBINED)
+        for case in itertools.islice(self.whole.unsolved(), COMPETING):
+            targets = [(goal,) for goal in itertools.islice(case.open_targets(), COMPETING)]
+            for place, goals in enumerate(targets if one_by_one else [tuple(case.goals)]):
                 if (case, goals) not in self._offers:
                     self._offers[case, goals] = self._offer(case, goals)
-                yield from self._offers[case, goals]
+                yield from ((entry, place) for entry in self._offers[case, goals])
 
     def _offer(self, case: Case, goals: tuple[Goal, ...]) -> list[Entry]:
         task = case.task(goals, self.options)

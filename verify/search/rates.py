@@ -15,8 +15,9 @@ from sos.refutation import refute
 from sos.refutation.prover import solve_exactly
 from sos.refutation.region import Region, size
 from verify.search.claims import MAX_PAIRED, Claim, all_proofs, emptiness, region_for
+from verify.search.frames import points
 from verify.search.linear import quotient
-from verify.search.screening import exceeds_on
+from verify.search.screening import exceeds, exceeds_on, on_plane
 from verify.search.task import Task
 
 MAX_RATE_TERMS = 150
@@ -56,7 +57,12 @@ def _solved(piece: Piece) -> Region:
 def leaks(task: Task, mode: str, function: Polynomial) -> bool:
     """Whether the flow is seen to cross the function's zero set outwards, so that there is no rate."""
     derivative = task.system.modes[mode].lie(function)
-    return any(exceeds_on(derivative, (*piece, Relation(function, "=="))) for piece in task.flow_pieces(mode))
+    pieces, names = task.flow_pieces(mode), task.system.variables
+    if function.degree == 1 and not task.system.inputs:  # samples moved on to a plane are far quicker than new ones
+        cloud = points(task, task.system.modes[mode].domain.pieces)
+        if any(exceeds(derivative, names, on_plane(function, piece, names, cloud)) for piece in pieces):
+            return True
+    return any(exceeds_on(derivative, (*piece, Relation(function, "=="))) for piece in pieces)
 
 
 def programmed_rate(task: Task, mode: str, function: Polynomial, seconds: float) -> Rate | None:

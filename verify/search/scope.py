@@ -1,9 +1,13 @@
-"""Which variables and modes matter to a task, and what a program over them costs."""
+"""Which variables and modes matter to a task, and what a program over them costs.
+
+Listing the attempts asks these questions hundreds of times for each task, so the answers are cached.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache
 
 from exact.polynomial import Polynomial
 from exact.proof import Signs
@@ -30,6 +34,7 @@ def goal_variables(task: Task) -> tuple[str, ...]:
     return tuple(name for name in task.system.variables if name in used)
 
 
+@lru_cache(maxsize=64)
 def views(task: Task) -> list[tuple[str, ...]]:
     """The cone; then, if it differs, the cone with the variables of domains and guards, which can end a run."""
     system = task.system
@@ -38,6 +43,7 @@ def views(task: Task) -> list[tuple[str, ...]]:
     return [view for view in dict.fromkeys((cone(task), wide)) if view] or [system.variables]
 
 
+@lru_cache(maxsize=64)
 def ranked_views(task: Task) -> dict[tuple[str, ...], float]:
     """Sets of variables for a template, each with a factor on its cost that says how seldom it is the right one.
 
@@ -66,6 +72,7 @@ def is_bounded(task: Task, variables: Collection[str]) -> bool:
     return all(name in box and math.isfinite(box[name][1] - box[name][0]) for name in variables)
 
 
+@lru_cache(maxsize=64)
 def live_modes(task: Task) -> list[str]:
     """The modes from which jumps lead to a goal, other than those known to be unreachable."""
     reached = {m for m in task.system.modes if all(b.function.degree for b in task.known.get(m, ()))}
@@ -79,14 +86,17 @@ def live_modes(task: Task) -> list[str]:
 
 def moving(task: Task, variables: Sequence[str]) -> tuple[str, ...]:
     """Those of the variables that the known barriers do not pin to one value in every mode."""
+    return tuple(name for name in variables if name not in _pinned(task))
 
-    def pinned(mode: str) -> set[str]:
+
+@lru_cache(maxsize=64)
+def _pinned(task: Task) -> set[str]:
+    def within(mode: str) -> set[str]:
         signs = Signs(task.inside(mode))
         lines = [b.function for b in task.known.get(mode, ()) if len(b.function.variables) == b.function.degree == 1]
         return {p.variables[0] for p in lines if signs.show(Relation(p, "=="))}
 
-    fixed = set.intersection(*map(pinned, live_modes(task) or task.system.modes))
-    return tuple(name for name in variables if name not in fixed)
+    return set.intersection(*map(within, live_modes(task) or task.system.modes))
 
 
 def changing(task: Task, variables: Sequence[str]) -> tuple[str, ...]:
@@ -95,13 +105,15 @@ def changing(task: Task, variables: Sequence[str]) -> tuple[str, ...]:
     return tuple(x for x in variables if any(mode.flow[x] for mode in modes) or any(x in jump.reset for jump in jumps))
 
 
-def drivers(task: Task, variables: Sequence[str]) -> set[str]:
+@lru_cache(maxsize=64)
+def drivers(task: Task, variables: tuple[str, ...]) -> set[str]:
     """The other variables and inputs, unless pinned, in these variables' flow."""
     used = {name for mode in live_modes(task) for x in variables for name in task.system.modes[mode].flow[x].variables}
     return used.intersection(moving(task, task.system.variables + task.system.inputs)).difference(variables)
 
 
-def flow_degree(task: Task, variables: Sequence[str]) -> int:
+@lru_cache(maxsize=64)
+def flow_degree(task: Task, variables: tuple[str, ...]) -> int:
     """The degree of these variables' flow, in the variables that move. At least 1."""
     counted = {*moving(task, task.system.variables), *task.system.inputs}
     flows: list[Polynomial] = [task.system.modes[mode].flow[name] for mode in live_modes(task) for name in variables]

@@ -11,7 +11,7 @@ from exact.polynomial import Polynomial, Rational
 from exact.rounding import simplest_between
 from exact.sets import Piece, Relation
 from verify.simulation import Evaluator, sample
-from verify.simulation.evaluator import Array
+from verify.simulation.evaluator import Array, to_float
 
 NOISE = 1e-4
 """A floating-point value counts as positive only if it is this large beside the size of its terms."""
@@ -33,6 +33,14 @@ def exceeds_on(p: Polynomial, piece: Piece) -> bool:
     relations = (*piece, Relation(p))
     names = sorted({name for relation in relations for name in relation.polynomial.variables})
     return bool(names) and exceeds(p, names, sample(relations, names, SAMPLES, np.random.default_rng(0)))
+
+
+def on_plane(plane: Polynomial, piece: Piece, names: Sequence[str], points: Array) -> Array:
+    """The projections of points on to a plane, as far as they lie in the piece."""
+    normal = np.array([to_float(plane.terms.get(((name, 1),), 0)) for name in names])
+    moved = points - Evaluator([plane], names)(points) * (normal / (normal @ normal))
+    values = Evaluator([relation.polynomial for relation in piece], names)(moved)
+    return moved[np.where([relation.sign == "==" for relation in piece], values == 0, values >= 0).all(axis=1)]
 
 
 def round_up(value: float, room: float) -> Rational:

@@ -72,7 +72,7 @@ class Finding:
         return ", ".join(found) or ("nothing" if self.margin is None else f"margin {self.margin:.1e}")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Task:
     """Show that runs from the system's initial set, which may be a part of the user's, miss the goals."""
 

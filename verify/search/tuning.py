@@ -47,6 +47,10 @@ class Tuner:
     proof: Finding | None = None
     margin: float = -math.inf
 
+    def __post_init__(self) -> None:
+        if all(place.condition != "unsafe" for place in self.synthesis.places):  # what is known excludes the goals
+            self.proof = Finding(exclusions=tuple(p for condition, p in self.synthesis.empty if condition == "unsafe"))
+
     @property
     def done(self) -> bool:
         return self.proof is not None or self.programs <= 0

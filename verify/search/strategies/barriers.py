@@ -26,7 +26,7 @@ DENSE_SECONDS = 0.15
 
 def attempts(task: Task) -> Iterator[Attempt]:
     for names, rank in ranked_views(task).items():
-        for degree in range(1, task.options.degree + 1):
+        for degree in task.options.template_degrees:
             for method, programs, search, template in _variants(task, Template(names, degree)):
                 cost = programs * template_seconds(task, template) * rank
                 cost *= HINTED if degree == task.options.degree < HIGHEST_DEGREE else 1

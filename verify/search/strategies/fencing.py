@@ -30,7 +30,7 @@ VARIANTS = (
 
 def attempts(task: Task) -> Iterator[Attempt]:
     for names, rank in ranked_views(task).items():
-        for degree in range(2, task.options.degree + 1, 2) if not is_bounded(task, names) else ():
+        for degree in task.options.template_degrees[1::2] if not is_bounded(task, names) else ():
             template, label = Template(names, degree), f"degree {degree}, in {len(names)} variables"
             seconds = rank * template_seconds(task, template)
             for method, programs, search, radius in VARIANTS:

@@ -24,7 +24,7 @@ ALONE = 30
 def single(task: Task) -> Iterator[Attempt]:
     """The convex, exponential and general conditions."""
     yield from exclusion.attempts(task) if not task.known else ()  # the unsafe set may be empty
-    for degree in range(1, task.options.degree + 1):
+    for degree in task.options.template_degrees:
         plain = Template(views(task)[-1], degree)
         templates = [(1, "", plain), (3, ", rescaled", replace(plain, frame="domain"))]
         templates += [(3, ", higher multipliers", replace(plain, spare=2))]

@@ -32,9 +32,10 @@ BOUND_ROOM = ((0, 0.001), (0.03, 0.1), (0.3, 0.6))
 def attempts(task: Task) -> Iterator[Attempt]:
     view = views(task)[-1]
     yield Attempt("parts of the model", 0.002, partial(_exactly, view), repeat=False)
-    yield Attempt("signs and bounds", 0.02 + 0.01 * len(moving(task, view)), partial(_by_programs, view))
-    if len(moving(task, view)) > 1:
-        yield Attempt("coupled signs and bounds", 0.15 * len(moving(task, view)), partial(_coupled, view), repeat=False)
+    count = len(changing(task, view))
+    yield Attempt("signs and bounds", 0.02 + 0.015 * count, partial(_by_programs, view))
+    if count > 1:
+        yield Attempt("coupled signs and bounds", 0.15 + 0.08 * count, partial(_coupled, view), repeat=False)
 
 
 def _coupled(view: Sequence[str], task: Task) -> Finding:
