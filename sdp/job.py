@@ -11,11 +11,8 @@ from sdp.problem import Problem
 from sdp.schur import NewtonMatrix
 from sdp.settings import Method, Settings
 from sdp.solution import Iteration, Status
-from sdp.threads import available_cores, blas_threads
+from sdp.threads import available_cores
 from sdp.trace import Clock
-
-PARALLEL_BLAS = 3e7
-"""The flops of an iteration below which BLAS is faster on one thread."""
 
 
 @dataclass(frozen=True)
@@ -27,22 +24,25 @@ class Job:
     clock: Clock
     trace: list[Iteration] = field(default_factory=list)
 
+    @property
+    def threads(self) -> int:
+        cores = available_cores()
+        return min(int(self.settings.threads or cores), cores)
+
     def presolve(self, *, fit_units: bool = False) -> Model:
-        return presolve(self.problem, self.settings.tolerance, fit_units=fit_units)
+        return presolve(self.problem, self.settings.tolerance, threads=self.threads, fit_units=fit_units)
 
     def run(self, model: Model, start: float = BOLD_START, kind: type[NewtonMatrix] = NewtonMatrix) -> Outcome:
         monitor = Monitor(self.problem, model, self.settings, self.clock, self.trace)
         if outcome := monitor.presolve_ray():
             return outcome
-        threads = min(int(self.settings.threads or available_cores()), available_cores())
-        matrix = kind(model, threads)
+        matrix = kind(model, self.threads)
         self.clock.lap("presolve")
         method = central_path if self.settings.method == Method.CENTRAL_PATH else predictor_corrector
         path = method(model, matrix, starting_point(model, start), self.settings, self.clock)
-        with blas_threads(threads if matrix.cost + 10 * model.cone.widest**3 > PARALLEL_BLAS else 1):
-            try:
-                while not (outcome := monitor.observe(*next(path))):
-                    self.clock.lap("monitor")
-            except Breakdown as reason:
-                return monitor.give_up(Status.STALLED, str(reason))
+        try:
+            while not (outcome := monitor.observe(*next(path))):
+                self.clock.lap("monitor")
+        except Breakdown as reason:
+            return monitor.give_up(Status.STALLED, str(reason))
         return outcome

@@ -115,7 +115,7 @@ def _restricted(A: _Matrix, rows: Flags, columns: Flags) -> sparse.Rows:
     return sparse.Rows(first, (columns.cumsum() - 1)[A.column[kept]], A.value[kept])
 
 
-def presolve(problem: Problem, tolerance: float, *, fit_units: bool = False) -> Model:
+def presolve(problem: Problem, tolerance: float, *, threads: int = 1, fit_units: bool = False) -> Model:
     """Split, scale and reduce a problem. The variables keep the caller's units unless `fit_units` is set."""
     sizes = primal_size(problem), dual_size(problem)
     problem, pairs = merge_pairs(problem)
@@ -139,7 +139,7 @@ def presolve(problem: Problem, tolerance: float, *, fit_units: bool = False) -> 
     reduced = _restricted(A, rows.keep, columns)
     twice = np.append(layout.row != layout.column, np.arange(len(problem.c)) >= len(problem.c) - pairs.count)
     return Model(
-        cone=Cone(layout, int(free.keep.sum())),
+        cone=Cone(layout, int(free.keep.sum()), threads),
         A=reduced,
         b=b[rows.keep],
         c=c[columns],

@@ -8,7 +8,7 @@ from sdp.kernels import ldl, schur
 from sdp.kernels.sparse import Rows
 from sdp.model import Model
 from sdp.ordering import eliminate
-from sdp.threads import share
+from sdp.threads import share, threaded
 
 FIRST_SHIFT, SHIFT_GROWTH, LAST_SHIFT = 1e-15, 8.0, 1e-4
 """Relative shifts of the diagonal, tried in turn while rounding makes K singular. Refinement undoes them."""
@@ -19,8 +19,14 @@ FREE_SHIFT = 1e-14
 BARE_PIVOT = 1e-12
 """A constraint on free variables alone has M_ii = 0, and gets this share of the pivot that it would have last."""
 
-PARALLEL_ASSEMBLY = 1e6
-"""The entries that an assembly must visit before starting threads pays."""
+VISIT = 40.0
+"""The time that assembly spends on one entry, in dgemm flops."""
+
+PARALLEL_ASSEMBLY, LONG_ASSEMBLY = 1e6, 1e8
+"""The entries that an assembly must visit before starting threads pays, and before it does so in any case."""
+
+PARALLEL_PANEL = 2e7
+"""The mean flops of a supernode from which threaded BLAS pays."""
 
 
 class NewtonMatrix:
@@ -47,9 +53,14 @@ class NewtonMatrix:
         width = np.diff(nodes.column)
         rest = np.diff(nodes.first) - width
         visits = float((pieces.first[pieces.end[pieces.block]] - pieces.first[:-1]).sum())
-        self.cost = 40.0 * visits + float((width * (width**2 / 3 + rest * (width + rest))).sum())
+        flops = width * (width**2 / 3 + rest * (width + rest))
+        self.cost = VISIT * visits + float(flops.sum())
         """The time of one assembly and factorisation, in dgemm flops."""
-        self._threads = threads if visits > PARALLEL_ASSEMBLY else 1
+        # Idle BLAS threads spin for a while, so a short assembly and its factorisation cannot both have the cores.
+        long, dominant = visits > LONG_ASSEMBLY, VISIT * visits > flops.sum() and cone.threads == 1
+        self._threads = threads if long or (dominant and visits > PARALLEL_ASSEMBLY) else 1
+        wide = flops.sum() > PARALLEL_PANEL * len(flops)
+        self._blas_threads = threads if wide and not (dominant and self._threads > 1) else 1
         update = max(int(rest.max(initial=0)) ** 2, size)
         words = nodes.start[-1] + update + memory.block_words(model.splitting.sizes, cone.blocks.side)
         memory.require(words, f"the Schur complement of {m:,} constraints")
@@ -114,7 +125,8 @@ class NewtonMatrix:
 
     def factor(self) -> bool:
         """Factor K in place. After a failure it must be assembled again."""
-        return ldl.factor(self._nodes, self._values, self._diagonal, self.shift, self._update, self._positions)
+        factor = threaded(ldl.factor, self._blas_threads)
+        return factor(self._nodes, self._values, self._diagonal, self.shift, self._update, self._positions)
 
     def shift_further(self) -> bool:
         """Raise the shift, for this and all later iterates; False if it is as large as makes sense."""

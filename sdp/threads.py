@@ -1,14 +1,29 @@
-"""Thread counts. BLAS and assembly take turns at the cores, and no thread of ours outlives a call."""
+"""Thread counts. No thread of ours outlives a call.
+
+A solve keeps BLAS serial except inside the few kernels that do much work per BLAS call. Its threads spin as they
+wait, so on a busy machine each threaded call can cost a time slice; and NumPy's BLAS has a second pool of them.
+"""
 
 import contextlib
 import functools
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeVar, cast
 
+import numpy as np
+from scipy.linalg.blas import dgemm
 from threadpoolctl import ThreadpoolController
+
+PROBE_SIDE, PROBE_SECONDS = 112, 1e-3
+"""A product just large enough to be threaded takes a tenth of this time, unless it waits for a time slice."""
+
+BACK_OFF = 0.5
+"""Seconds for which BLAS then stays serial."""
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 _lock = threading.Lock()
 _requests: list[int] = []
@@ -48,12 +63,42 @@ def blas_threads(count: int) -> Iterator[None]:
             _set_counts()
 
 
+class _Probe:
+    """Whether BLAS threads have cores to run on. If two share one, a factorisation takes hundreds of times longer."""
+
+    def __init__(self) -> None:
+        self._operand = np.ones((PROBE_SIDE, PROBE_SIDE), order="F")
+        self._busy_until = 0.0
+
+    def finds_room(self, count: int) -> bool:
+        if time.perf_counter() < self._busy_until:
+            return False
+        with blas_threads(count):
+            if any(self._seconds() < PROBE_SECONDS for _ in range(2)):  # the first try may have to start the threads
+                return True
+        self._busy_until = time.perf_counter() + BACK_OFF
+        return False
+
+    def _seconds(self) -> float:
+        start = time.perf_counter()
+        dgemm(1.0, self._operand, self._operand)
+        return time.perf_counter() - start
+
+
+_probe = _Probe()
+
+
+def threaded(kernel: Function, count: int) -> Function:
+    """The kernel, to be run at once with this many BLAS threads, or with one if the cores are taken."""
+    return cast(Function, blas_threads(count)(kernel)) if count > 1 and _probe.finds_room(count) else kernel
+
+
 def share(task: Callable[[int], None], threads: int) -> None:
-    """Run task(0), ..., task(threads - 1) at once, each with serial BLAS."""
+    """Run task(0), ..., task(threads - 1) at once."""
     if threads == 1:
         task(0)
         return
-    with blas_threads(1), ThreadPoolExecutor(threads - 1) as pool:
+    with ThreadPoolExecutor(threads - 1) as pool:
         others = [pool.submit(task, thread) for thread in range(1, threads)]
         task(0)
         for other in others:

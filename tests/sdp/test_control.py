@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from matplotlib.figure import Figure
 
 import sdp
+from sdp import threads
 from sdp.strategies import planted
 from tests.sdp.helpers import cycle_theta, errors, solved, whole
 
@@ -121,3 +122,12 @@ def test_log_text_table_and_plot(capsys):
     assert "&lt;b&gt;" in dataclasses.replace(solution, message="<b>")._repr_html_()
     ax = sdp.plot_convergence(solution, Figure().subplots())
     assert list(ax.lines[-1].get_ydata()) == [record.complementarity for record in solution.trace]
+
+
+@pytest.mark.parametrize(("seconds", "expected"), [(0.0, 2), (1.0, 1)])
+def test_blas_threads_are_used_only_while_a_probe_runs_promptly(monkeypatch, seconds, expected):
+    monkeypatch.setattr(threads, "_probe", threads._Probe())
+    monkeypatch.setattr(threads._Probe, "_seconds", lambda self: seconds)
+    with threads.blas_threads(1):
+        assert set(threads.threaded(blas_threads, 2)()) == {expected}
+        assert set(blas_threads()) == {1}

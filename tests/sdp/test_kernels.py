@@ -70,7 +70,7 @@ def blockwise(cone, function, *flats):
 )
 @pytest.mark.parametrize("kind", [schur.NewtonMatrix, PivotedNewtonMatrix])
 def test_newton_matrix_solves_the_dense_system(kind, sides, m, free, reach, threads, monkeypatch):
-    monkeypatch.setattr(schur, "PARALLEL_ASSEMBLY", 0)
+    monkeypatch.setattr(schur, "LONG_ASSEMBLY", 0)
     rng = np.random.default_rng(m)
     model = random_model(rng, sides, m, free, reach)
     cone, matrix = model.cone, kind(model, threads)
