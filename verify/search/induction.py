@@ -175,7 +175,7 @@ class _Induction:
         """A proof that the barrier holds on the piece."""
         relations = (*piece, barrier.outside)
         if relations not in self._refutations:
-            proof = refute(relations, effort=0)
+            proof: Proof | None = refute(relations, effort=0)
             if proof is None and not exceeds(barrier.function, self.task.system.variables, points(self.task, [piece])):
                 proof = refutation(relations, min(self.task.seconds, self.seconds))
             self._refutations[relations] = proof
