@@ -29,6 +29,9 @@ CHAINS = (100, 1_000, 10_000)
 SHORT = 0.15
 """Runs shorter than this many seconds are repeated, and the fastest counts."""
 
+SHORT_WITH_COMPILING = 6.0
+"""QICS compiles kernels as it first needs them, so its runs are repeated once up to this length."""
+
 
 def _files(family: str, only: str, scratch: Path) -> Iterator[tuple[str, Path]]:
     if family != "encoder":
@@ -42,8 +45,9 @@ def _files(family: str, only: str, scratch: Path) -> Iterator[tuple[str, Path]]:
 
 
 def _measure(solver: Solver, path: Path, options: argparse.Namespace) -> Run:
+    short = SHORT_WITH_COMPILING if solver.name == "qics" else SHORT
     runs = [solver.run(path, options.timeout)]
-    while len(runs) < options.repeats and (runs[0].seconds or SHORT) < SHORT:
+    while len(runs) < options.repeats and (runs[-1].seconds or short) < (short if len(runs) == 1 else SHORT):
         runs.append(solver.run(path, options.timeout))
     return min(runs, key=lambda run: run.seconds or options.timeout)
 

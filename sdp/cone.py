@@ -9,7 +9,7 @@ from sdp.threads import threaded
 CALL_OVERHEAD = 4e6
 """The time that Python spends on one direction, in dgemm flops."""
 
-PARALLEL_SIDE = 200
+PARALLEL_SIDE = 350
 """From this side on, a product or a factorisation of one block gains from more threads."""
 
 

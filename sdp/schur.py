@@ -25,7 +25,7 @@ VISIT = 40.0
 PARALLEL_ASSEMBLY, LONG_ASSEMBLY = 1e6, 1e8
 """The entries that an assembly must visit before starting threads pays, and before it does so in any case."""
 
-PARALLEL_PANEL = 2e7
+PARALLEL_PANEL = 2e8
 """The mean flops of a supernode from which threaded BLAS pays."""
 
 

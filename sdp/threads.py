@@ -20,8 +20,8 @@ from threadpoolctl import ThreadpoolController
 PROBE_SIDE, PROBE_SECONDS = 112, 1e-3
 """A product just large enough to be threaded takes a tenth of this time, unless it waits for a time slice."""
 
-BACK_OFF = 0.5
-"""Seconds for which BLAS then stays serial."""
+TRUST, BACK_OFF = 0.01, 0.5
+"""Seconds for which a prompt probe counts, and a slow one."""
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -68,16 +68,14 @@ class _Probe:
 
     def __init__(self) -> None:
         self._operand = np.ones((PROBE_SIDE, PROBE_SIDE), order="F")
-        self._busy_until = 0.0
+        self._room, self._valid_until = False, 0.0
 
     def finds_room(self, count: int) -> bool:
-        if time.perf_counter() < self._busy_until:
-            return False
-        with blas_threads(count):
-            if any(self._seconds() < PROBE_SECONDS for _ in range(2)):  # the first try may have to start the threads
-                return True
-        self._busy_until = time.perf_counter() + BACK_OFF
-        return False
+        if time.perf_counter() >= self._valid_until:
+            with blas_threads(count):  # the first try may have to start the threads
+                self._room = any(self._seconds() < PROBE_SECONDS for _ in range(2))
+            self._valid_until = time.perf_counter() + (TRUST if self._room else BACK_OFF)
+        return self._room
 
     def _seconds(self) -> float:
         start = time.perf_counter()
