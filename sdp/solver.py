@@ -1,5 +1,6 @@
 """The solve from end to end: presolve, follow the path, report."""
 
+import contextlib
 import math
 from dataclasses import replace
 from typing import Unpack
@@ -13,7 +14,7 @@ from sdp.kernels.jit import load
 from sdp.model import Model
 from sdp.monitor import Outcome
 from sdp.pivoted import PivotedNewtonMatrix, can_pivot
-from sdp.problem import Problem
+from sdp.problem import Problem, TooLargeError
 from sdp.schur import NewtonMatrix
 from sdp.settings import Options, Settings
 from sdp.solution import Solution, Status
@@ -55,16 +56,17 @@ def _retried(job: Job, model: Model) -> Outcome:
         stalled = outcome.status in (Status.STALLED, Status.NEAR_OPTIMAL) and outcome.error > WORTH_RETRYING
         return (stalled or outcome.is_ray) and 0 < len(job.trace) < job.settings.max_iterations
 
-    if is_doubtful() and not outcome.is_ray and can_pivot(model):
-        kind = PivotedNewtonMatrix
-        outcome = _better(outcome, job.run(model, kind=kind))
-    # The caller's units are usually the best, but very uneven ones can cause a stall or a false ray.
-    if is_doubtful() and (rescaled := job.presolve(fit_units=True)).has_new_units:
-        outcome = _better(outcome, job.run(rescaled, kind=kind))
-    # Unless a negative gap shows that y is still too small, it has probably grown too large.
-    errors = outcome.result.errors
-    if is_doubtful() and errors and -errors.gap < max(errors.complementarity, errors.worst / 2):
-        outcome = _better(outcome, job.run(model, MODEST_START, kind))
+    with contextlib.suppress(TooLargeError):  # a retry that does not fit must not lose the result
+        if is_doubtful() and not outcome.is_ray and can_pivot(model):
+            kind = PivotedNewtonMatrix
+            outcome = _better(outcome, job.run(model, kind=kind))
+        # The caller's units are usually the best, but very uneven ones can cause a stall or a false ray.
+        if is_doubtful() and (rescaled := job.presolve(fit_units=True)).has_new_units:
+            outcome = _better(outcome, job.run(rescaled, kind=kind))
+        # Unless a negative gap shows that y is still too small, it has probably grown too large.
+        errors = outcome.result.errors
+        if is_doubtful() and errors and -errors.gap < max(errors.complementarity, errors.worst / 2):
+            outcome = _better(outcome, job.run(model, MODEST_START, kind))
     return outcome
 
 
