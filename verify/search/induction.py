@@ -7,9 +7,11 @@ support each other.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import NamedTuple
 
 from exact.polynomial import Polynomial
 from exact.proof import ONE, Proof, Signs
@@ -48,18 +50,51 @@ def inductive(
 ) -> tuple[Lemma, ...]:
     """Lemmas for those guesses that are barriers. Each obligation of a guess gets at most so many seconds."""
     induction = _Induction(task, depth, seconds)
-    plausible = [
-        (mode, replace(guess, functions=tuple(f for f in guess.functions if induction.is_plausible(mode, f))))
+    hopes = [
+        [_Hope(mode, function, guess.method) for function in guess.functions if _is_plausible(task, mode, function)]
         for guess in dict.fromkeys(guesses)
         for mode in task.system.modes
     ]
     while True:
-        kept = induction.kept_by_flow([(mode, guess) for mode, guess in plausible if guess.functions])
-        supported = [induction.across_jumps(task.knowing(kept), lemma) for lemma in kept]
+        kept = induction.kept_by_flow([alternatives for alternatives in hopes if alternatives])
+        knowing = task.knowing(kept)
+        supported = [induction.across_jumps(knowing, lemma) for lemma in kept]
         if None not in supported:
             return tuple(filter(None, supported))
         if not task.seconds:
             return ()
+
+
+class _Hope(NamedTuple):
+    """One function in one mode."""
+
+    mode: str
+    function: Polynomial
+    method: str
+
+    def is_news(self, task: Task) -> bool:
+        """Whether it says more than the known barriers do at a glance."""
+        return contradiction((*task.inside(self.mode), Relation(self.function, ">"))) is None
+
+    def lemma(self, start: _Start, rate: Rate) -> Lemma:
+        barrier = Barrier(self.function, rate.polynomial, start.strict)
+        return Lemma({self.mode: (barrier,)}, start.proofs + rate.proofs, self.method)
+
+
+class _Start(NamedTuple):
+    """The proofs of a barrier's initial obligations."""
+
+    strict: bool
+    proofs: tuple[Proof, ...]
+
+
+def _is_plausible(task: Task, mode: str, function: Polynomial) -> bool:
+    """Whether the simulated runs keep it, and the domain does not by itself."""
+    if not function or function.degree > task.options.degree:
+        return False
+    if exceeds(function, task.system.variables, task.states.get(mode, ())):
+        return False
+    return not all(contradiction((*piece, Relation(function))) for piece in task.system.modes[mode].domain.pieces)
 
 
 class _Induction:
@@ -68,111 +103,94 @@ class _Induction:
     def __init__(self, task: Task, depth: Depth, seconds: float) -> None:
         self.task, self.depth, self.seconds = task, depth, seconds
         self._refutations: dict[Piece, Proof | None] = {}
-        self._rates: dict[tuple[str, Polynomial], list[tuple[Piece, Rate | None]]] = {}
-        self._broken: set[tuple[str, Polynomial, bool]] = set()
+        self._rates: dict[_Hope, list[tuple[set[Relation], Rate | None]]] = defaultdict(list)
+        self._broken: set[tuple[str, Relation]] = set()
 
-    def is_plausible(self, mode: str, function: Polynomial) -> bool:
-        names, states = self.task.system.variables, self.task.states.get(mode, ())
-        if not function or function.degree > self.task.options.degree or exceeds(function, names, states):
-            return False
-        domain = self.task.system.modes[mode].domain.pieces
-        return not all(contradiction((*piece, Relation(function))) for piece in domain)  # else it says nothing new
-
-    def kept_by_flow(self, waiting: list[tuple[str, Guess]]) -> list[Lemma]:
+    def kept_by_flow(self, waiting: list[list[_Hope]]) -> list[Lemma]:
         """In an order of proof. Identities go first, since each barrier makes the later programs larger."""
         kept: list[Lemma] = []
-        by_program = False
-        while waiting and self.task.seconds:
+        task, by_program = self.task, False
+        while waiting and task.seconds:
             failed = []
-            for mode, guess in waiting:
-                lemma = next(self._lemmas(self.task.knowing(kept), mode, guess, by_program), None)
-                kept += [lemma] if lemma else []
-                failed += [] if lemma else [(mode, guess)]
+            for alternatives in waiting:
+                proved = (self._lemma(task, hope, by_program) for hope in alternatives)
+                if lemma := next(filter(None, proved), None):
+                    kept.append(lemma)
+                    task = task.knowing([lemma])
+                else:
+                    failed.append(alternatives)
             stuck = len(failed) == len(waiting)
             if stuck and (by_program or self.depth == Depth.IDENTITIES):
                 break
             waiting, by_program = failed, stuck
-        return kept + (self._coupled(self.task.knowing(kept), waiting) if self.depth == Depth.COUPLED else [])
-
-    def _coupled(self, task: Task, waiting: list[tuple[str, Guess]]) -> list[Lemma]:
-        """The largest group of strict barriers each of which the flow keeps while the others hold."""
-        group = [
-            Lemma({mode: (Barrier(guess.functions[0]),)}, (), f"coupled {guess.method}")
-            for mode, guess in waiting
-            if not Signs(task.inside(mode)).show(Barrier(guess.functions[0]).inside)
-        ]
-        prove = False  # until the cheap tests drop no more
-        while len(group) > 1 and task.seconds:
-            size, proved = len(group), []
-            for member in list(group):
-                ((mode, (barrier,)),) = member.barriers.items()
-                others, function = task.knowing(other for other in group if other is not member), barrier.function
-                start = None if not prove and leaks(others, mode, function) else self._initially(mode, function)
-                rate = programmed_rate(others, mode, function, self.seconds) if prove else None
-                if not start or not start[0] or (prove and not rate):
-                    group.remove(member)
-                elif rate:
-                    proved.append(
-                        Lemma(
-                            {mode: (Barrier(function, rate.polynomial, True),)}, start[1] + rate.proofs, member.method
-                        )
-                    )
-            if len(proved) == size:
-                return proved
-            prove = len(group) == size
-        return []
+        if self.depth == Depth.COUPLED:
+            kept += self._coupled(task, [hope for each in waiting for hope in each if hope.is_news(task)])
+        return kept
 
     def across_jumps(self, task: Task, lemma: Lemma) -> Lemma | None:
         """The lemma with proofs of its jump obligations. If one fails, the barrier is not proposed again."""
         ((mode, (barrier,)),) = lemma.barriers.items()
         landings = ((piece, task.system.jumps[number]) for number, piece in task.jump_pieces())
         proofs = all_proofs(
-            self._refute(piece, replace(barrier, function=barrier.function.substitute(jump.reset)))
+            self._holds_on(piece, replace(barrier, function=barrier.function.substitute(jump.reset)))
             for piece, jump in landings
             if jump.target == mode
         )
         if proofs is None:
-            self._broken.add((mode, barrier.function, barrier.strict))
+            self._broken.add((mode, barrier.inside))
             return None
         return replace(lemma, proofs=lemma.proofs + proofs)
 
-    def _lemmas(self, task: Task, mode: str, guess: Guess, by_program: bool) -> Iterator[Lemma]:
-        known = Signs(task.inside(mode))
-        for function in guess.functions:
-            if not task.seconds or known.show(Barrier(ONE).inside) or known.show(Barrier(function).inside):
-                return
-            rate, tried = self._remembered_rate(task, mode, function)
-            rate = rate or (None if by_program else exact_rate(task, mode, function))
-            if rate is None and (tried or not by_program):
+    def _lemma(self, task: Task, hope: _Hope, by_program: bool) -> Lemma | None:
+        if not task.seconds or not hope.is_news(task):
+            return None
+        now = set(task.inside(hope.mode))
+        rate = next((rate for then, rate in self._rates[hope] if rate and then <= now), None)
+        if rate is None and not by_program:
+            rate = exact_rate(task, hope.mode, hope.function)
+        elif rate is None and not any(now <= then for then, found in self._rates[hope] if not found):
+            if not leaks(task, hope.mode, hope.function) and self._start(hope):
+                rate = programmed_rate(task, hope.mode, hope.function, self.seconds)
+            self._rates[hope].append((now, rate))
+        return hope.lemma(start, rate) if rate and (start := self._start(hope)) else None
+
+    def _coupled(self, task: Task, group: list[_Hope]) -> list[Lemma]:
+        """The largest group of strict barriers each of which the flow keeps while the others hold."""
+
+        def assuming_others(hope: _Hope) -> Task:
+            return task.knowing(Lemma({h.mode: (Barrier(h.function),)}, (), "") for h in group if h is not hope)
+
+        while len(group) > 1 and task.seconds:
+            sound = [hope for hope in group if not leaks(assuming_others(hope), hope.mode, hope.function)]
+            starts = {hope: start for hope in sound if (start := self._start(hope)) and start.strict}
+            if len(starts) < len(group):
+                group = list(starts)
                 continue
-            start = None if rate is None and leaks(task, mode, function) else self._initially(mode, function)
-            rate = rate or (start and programmed_rate(task, mode, function, self.seconds))
-            self._rates.setdefault((mode, function), []).append((task.inside(mode), rate))
-            if start and rate:
-                yield Lemma(
-                    {mode: (Barrier(function, rate.polynomial, start[0]),)}, start[1] + rate.proofs, guess.method
-                )
+            rates = {
+                h: rate
+                for h in group
+                if (rate := programmed_rate(assuming_others(h), h.mode, h.function, self.seconds))
+            }
+            if len(rates) == len(group):
+                return [
+                    hope._replace(method=f"coupled {hope.method}").lemma(starts[hope], rates[hope]) for hope in group
+                ]
+            group = list(rates)
+        return []
 
-    def _remembered_rate(self, task: Task, mode: str, function: Polynomial) -> tuple[Rate | None, bool]:
-        """A rate proved from no more than is known now; and whether one was sought with at least as much."""
-        now, earlier = set(task.inside(mode)), self._rates.get((mode, function), [])
-        rate = next((rate for then, rate in earlier if rate and now.issuperset(then)), None)
-        return rate, any(now.issubset(then) for then, rate in earlier if not rate)
-
-    def _initially(self, mode: str, function: Polynomial) -> tuple[bool, tuple[Proof, ...]] | None:
-        """Whether the barrier can be strict, and the proofs that it holds at the start."""
-        signs = [Signs(piece) for piece in self.task.initial_pieces(mode)]
-        touches = any(each.show(Relation(-function)) and not each.show(Relation(-function, ">")) for each in signs)
-        for strict in (True, False) if function.degree and not touches else (False,):
-            if (mode, function, strict) not in self._broken:
-                barrier = Barrier(function, strict=strict)
-                proofs = all_proofs(self._refute(piece, barrier) for piece in self.task.initial_pieces(mode))
+    def _start(self, hope: _Hope) -> _Start | None:
+        """Strict if it can be. Where the initial set itself says just function <= 0, that is not tried."""
+        pieces = self.task.initial_pieces(hope.mode)
+        weak, strict = Barrier(hope.function), Barrier(hope.function, strict=True)
+        touches = any(signs.show(weak.inside) and not signs.show(strict.inside) for signs in map(Signs, pieces))
+        for barrier in (weak,) if touches or hope.function == ONE else (strict, weak):
+            if (hope.mode, barrier.inside) not in self._broken:
+                proofs = all_proofs(self._holds_on(piece, barrier) for piece in pieces)
                 if proofs is not None:
-                    return strict, proofs
+                    return _Start(barrier.strict, proofs)
         return None
 
-    def _refute(self, piece: Piece, barrier: Barrier) -> Proof | None:
-        """A proof that the barrier holds on the piece."""
+    def _holds_on(self, piece: Piece, barrier: Barrier) -> Proof | None:
         relations = (*piece, barrier.outside)
         if relations not in self._refutations:
             proof: Proof | None = refute(relations, effort=0)

@@ -75,6 +75,9 @@ class Portfolio:
             self._successes.add(entry.attempt.label)
         elif finding.states is None:
             self._wasted[entry.attempt.method] += max(seconds - entry.attempt.cost, 0)
+        self._knowledge[entry.key] += sum(
+            len(barriers) for lemma in finding.lemmas for barriers in lemma.barriers.values()
+        )
         entry.case.learn(finding)
         if finding.lemmas or finding.seams or finding.exclusions or finding.states is not None:
             self._offers.clear()

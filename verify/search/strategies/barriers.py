@@ -9,7 +9,7 @@ from functools import partial
 
 from verify.search.iteration import algorithm_two
 from verify.search.options import HIGHEST_DEGREE
-from verify.search.scope import drivers, flow_degree, program_seconds, ranked_views
+from verify.search.scope import drivers, flow_degree, live_modes, program_seconds, ranked_views
 from verify.search.synthesis import Synthesis, Template, identity_degree
 from verify.search.task import Attempt, Finding, Task
 from verify.search.tuning import FURTHER_RATES, USUAL_RATES, Tuner
@@ -63,6 +63,9 @@ def template_seconds(task: Task, template: Template) -> float:
     seconds = program_seconds(count, identity)
     if template.sparse:
         seconds = program_seconds(count, 2 * (degree // 2)) + count * program_seconds(min(degree + 1, count), identity)
+    seconds *= (
+        max(len(live_modes(task)), 1) * 2 if task.system.jumps else 1
+    )  # a barrier for each mode; several jump constants
     return seconds * 1.17**degree * (1.5 if degree % 2 and degree > 1 else 1)
 
 

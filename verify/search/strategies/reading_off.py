@@ -32,15 +32,14 @@ BOUND_ROOM = ((0, 0.001), (0.03, 0.1), (0.3, 0.6))
 def attempts(task: Task) -> Iterator[Attempt]:
     view = views(task)[-1]
     yield Attempt("parts of the model", 0.002, partial(_exactly, view), repeat=False)
-    count = len(changing(task, view))
+    count = len(changing(task, view)) * len(task.system.modes)
     yield Attempt("signs and bounds", 0.02 + 0.015 * count, partial(_by_programs, view))
     if count > 1:
         yield Attempt("coupled signs and bounds", 0.15 + 0.08 * count, partial(_coupled, view), repeat=False)
 
 
 def _coupled(view: Sequence[str], task: Task) -> Finding:
-    bounds = [Guess((function,), guess.method) for guess in _bounds(task, view) for function in guess.functions]
-    return Finding(inductive(task, [*_signs(task, view), *bounds], Depth.COUPLED))
+    return Finding(inductive(task, [*_signs(task, view), *_bounds(task, view)], Depth.COUPLED))
 
 
 def _exactly(view: Sequence[str], task: Task) -> Finding:
