@@ -11,7 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.linalg.blas import dgemm
@@ -88,7 +88,7 @@ _probe = _Probe()
 
 def threaded(kernel: Function, count: int) -> Function:
     """The kernel, to be run at once with this many BLAS threads, or with one if the cores are taken."""
-    return cast(Function, blas_threads(count)(kernel)) if count > 1 and _probe.finds_room(count) else kernel
+    return blas_threads(count)(kernel) if count > 1 and _probe.finds_room(count) else kernel
 
 
 def share(task: Callable[[int], None], threads: int) -> None:
