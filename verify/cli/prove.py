@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import time
 from typing import Any
 
 import click
@@ -64,10 +65,13 @@ def _holds_several(path: str) -> bool:
 
 
 def _prove_one(model: str, output: str | None, options: dict[str, Any]) -> tuple[dict[str, Any], str]:
-    system, file = verify.load(model), model_file(model)
+    began = time.monotonic()
+    system, file, prove = verify.load(model), model_file(model), verify.prove
+    if options["timeout"] is not None:  # reading the model and importing the search count too
+        options["timeout"] = max(options["timeout"] - (time.monotonic() - began), 0)
     if output is not None:
         require_output(output, [file])
     with progress("searching") as show:
-        result = verify.prove(system, progress=show, **options)
+        result = prove(system, progress=show, **options)
     path, line = store(result.certificate, output or f"{file.stem}.cert.json", [file])
     return result.as_json() | {"certificate": path}, f"{result}{line}"

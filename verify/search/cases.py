@@ -129,7 +129,7 @@ class Case:
                 self.closed[goal] = proof
         self.goals = [goal for goal in self.goals if goal not in self.closed]
         for child in self.children:
-            child._close(exclusions)
+            child._close(tuple(self.closed.values()))
 
     def _joined(self, goal: Goal) -> Proof | None:
         proofs = [self.closed[half] for half in self._halves(goal) if half in self.closed]

@@ -75,7 +75,7 @@ def is_bounded(task: Task, variables: Collection[str]) -> bool:
 @lru_cache(maxsize=64)
 def live_modes(task: Task) -> list[str]:
     """The modes from which jumps lead to a goal, other than those known to be unreachable."""
-    reached = {m for m in task.system.modes if all(b.function.degree for b in task.known.get(m, ()))}
+    reached = {m for m in task.system.modes if all(r.polynomial.degree or r.holds({}) for r in task.inside(m))}
     found, pending = set(), [goal.mode for goal in task.goals]
     while pending:
         if (mode := pending.pop()) in reached and mode not in found:

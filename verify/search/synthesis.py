@@ -14,7 +14,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from exact.polynomial import Polynomial, Rational
 from exact.proof import ONE, Gram, Identity, Proof, Split, Term
@@ -138,14 +138,13 @@ class Synthesis:
         """With all its coefficients in the frame on one grid, fine enough for the largest."""
         framed = p.substitute(to_frame(self.frame))
         grid = size(framed) / 2**RATE_BITS
-        return Polynomial({m: round(c / grid) * grid for m, c in framed.terms.items()}).substitute(
-            from_frame(self.frame)
-        )
+        on_grid = Polynomial({monomial: round(c / grid) * grid for monomial, c in framed.terms.items()})
+        return on_grid.substitute(from_frame(self.frame))
 
-    def constant(self, factor: Rational, jumps: Rational = 1) -> Multipliers:
-        """Rates of so many times each mode's speed."""
+    def constant(self, factor: Rational) -> Multipliers:
+        """Rates of so many times each mode's speed, and jump constants of 1."""
         rates = {mode: Polynomial.constant(factor * self.speeds[mode]) for mode in self.modes}
-        return Multipliers(rates, (jumps,) * len(self.task.system.jumps))
+        return Multipliers(rates, (1,) * len(self.task.system.jumps))
 
     def _add(
         self, condition: str, mode: str, pieces: Iterable[Piece], move: Callable = lambda p: p, jump: int = -1
@@ -167,7 +166,7 @@ class Synthesis:
             return program, dict.fromkeys(self.modes, program.polynomial(self.bases[self.modes[0]]))
         return program, {mode: program.polynomial(self.bases[mode]) for mode in self.modes}
 
-    def slack(self, place: _Place, barriers: Mapping[str, Any], multipliers: Multipliers) -> Expression:
+    def slack(self, place: _Place, barriers: Mapping[str, Expression], multipliers: Multipliers) -> Expression:
         """What must be nonnegative, in the region's coordinates."""
         barrier = barriers[place.mode]
         if place.condition == "flow":
