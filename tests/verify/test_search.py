@@ -102,9 +102,10 @@ def test_a_darboux_line_that_nothing_in_the_model_shows(only):
     assert [str(f) for f in result.barriers["main"]] == ["x + 2*y - 1"]
 
 
-def test_mutually_coupled_signs(only):
+@pytest.mark.parametrize("least_y", [1, 0])
+def test_mutually_coupled_signs(only, least_y):
     only(reading_off.attempts)
-    system = verify.ode("x, y", ["2*y^3 - x", "x - y"], init="1 <= x <= 2 and 1 <= y <= 2", unsafe="x <= 0")
+    system = verify.ode("x, y", ["2*y^3 - x", "x - y"], init=f"1 <= x <= 2 and {least_y} <= y <= 2", unsafe="x <= 0")
     assert "coupled" in proved(system, degree=1).reason
 
 

@@ -14,7 +14,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from exact.polynomial import Polynomial
-from exact.proof import ONE, Proof, Signs
+from exact.proof import ONE, Proof, Signs, direction
 from exact.sets import Piece, Relation
 from sos.refutation import refute
 from sos.refutation.prover import contradiction
@@ -42,7 +42,7 @@ class Depth(IntEnum):
     IDENTITIES = 0
     PROGRAMS = 1
     COUPLED = 2
-    """Strict barriers may also rely on each other, in a cycle."""
+    """Barriers may also rely on each other, in cycles that pass through a strict one."""
 
 
 def inductive(
@@ -124,7 +124,8 @@ class _Induction:
                 break
             waiting, by_program = failed, stuck
         if self.depth == Depth.COUPLED:
-            kept += self._coupled(task, [hope for each in waiting for hope in each if hope.is_news(task)])
+            distinct = {(hope.mode, direction(hope.function)): hope for each in waiting for hope in each}
+            kept += self._coupled(task, [hope for hope in distinct.values() if hope.is_news(task)])
         return kept
 
     def across_jumps(self, task: Task, lemma: Lemma) -> Lemma | None:
@@ -155,27 +156,29 @@ class _Induction:
         return hope.lemma(start, rate) if rate and (start := self._start(hope)) else None
 
     def _coupled(self, task: Task, group: list[_Hope]) -> list[Lemma]:
-        """The largest group of strict barriers each of which the flow keeps while the others hold."""
+        """The largest group of barriers each of which the flow keeps while the others hold.
+
+        Those that cannot be strict go first, and each relies only on those before it and on the strict ones.
+        """
+        starts: dict[_Hope, _Start] = {}
 
         def assuming_others(hope: _Hope) -> Task:
-            return task.knowing(Lemma({h.mode: (Barrier(h.function),)}, (), "") for h in group if h is not hope)
+            later = [other for other in group[group.index(hope) + 1 :] if other not in starts or starts[other].strict]
+            others = group[: group.index(hope)] + later
+            return task.knowing(Lemma({other.mode: (Barrier(other.function),)}, (), "") for other in others)
+
+        def rate(hope: _Hope) -> Rate | None:
+            return programmed_rate(assuming_others(hope), hope.mode, hope.function, self.seconds)
 
         while len(group) > 1 and task.seconds:
             sound = [hope for hope in group if not leaks(assuming_others(hope), hope.mode, hope.function)]
-            starts = {hope: start for hope in sound if (start := self._start(hope)) and start.strict}
-            if len(starts) < len(group):
-                group = list(starts)
-                continue
-            rates = {
-                h: rate
-                for h in group
-                if (rate := programmed_rate(assuming_others(h), h.mode, h.function, self.seconds))
-            }
-            if len(rates) == len(group):
-                return [
-                    hope._replace(method=f"coupled {hope.method}").lemma(starts[hope], rates[hope]) for hope in group
-                ]
-            group = list(rates)
+            starts = {hope: start for hope in sound if (start := self._start(hope))}
+            before, group = group, sorted(starts, key=lambda hope: starts[hope].strict)
+            if len(group) == len(before):
+                rates = {hope: found for hope in group if (found := rate(hope))}
+                if len(rates) == len(group):
+                    return [h._replace(method=f"coupled {h.method}").lemma(starts[h], rates[h]) for h in group]
+                group = list(rates)
         return []
 
     def _start(self, hope: _Hope) -> _Start | None:

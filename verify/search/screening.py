@@ -24,7 +24,8 @@ def exceeds(p: Polynomial, names: Sequence[str], points: Array) -> bool:
     if not len(points):
         return False
     terms = Polynomial({monomial: abs(c) for monomial, c in p.terms.items()})
-    blurred = np.abs(points) + NOISE * np.abs(points).max(axis=1, keepdims=True) + NOISE**2
+    sizes = np.abs(points).max(axis=1, keepdims=True)
+    blurred = np.abs(points) + NOISE * (sizes + np.quantile(sizes, 0.9) + NOISE)  # a run that decays keeps its error
     return bool((Evaluator([p], names)(points) > NOISE * Evaluator([terms], names)(blurred)).any())
 
 
