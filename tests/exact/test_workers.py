@@ -29,7 +29,7 @@ def start_method(request, monkeypatch):
 def gone(process):
     for _ in range(500):
         try:
-            if process.status() == psutil.STATUS_ZOMBIE:
+            if process.status() == psutil.STATUS_ZOMBIE and process.num_threads() <= 1:  # the last closes the pipe
                 return True
         except psutil.NoSuchProcess:
             return True
