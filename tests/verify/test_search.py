@@ -128,6 +128,14 @@ def test_a_goal_is_cut_between_its_components(only):
     assert len(result.barriers["main"]) == 2
 
 
+def test_a_rate_that_must_be_exact(only):
+    """Only x + y, with the rate 7/3 + 7/3, is linear and separates the sets."""
+    only(barriers.attempts)
+    flow = ["7*x/3 + 7*y/3 + z", "7*x/3 + 7*y/3", "x - y"]
+    system = verify.ode("x, y, z", flow, domain="z <= 0", init="x + y <= -1", unsafe="x + y >= 1")
+    assert [str(b.rate) for b in proved(system, degree=1).certificate.invariants[0]["main"]] == ["14/3"]
+
+
 def test_variables_that_do_not_matter_stay_out():
     flow = ["y", "-x - y", "a*b - x^5", "a^3 - b*x"]
     result = proved(verify.ode("x, y, a, b", flow, init="x^2 + y^2 <= 1 and a == b", unsafe="x >= 2"))

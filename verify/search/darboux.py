@@ -7,18 +7,27 @@ floating point and rounded; others come from factoring polynomials that invarian
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
+from gmpy2 import mpq
 
-from exact.polynomial import Polynomial, monomial_product
+from exact.polynomial import Polynomial, Rational, monomial_product
+from exact.rounding import simplest_between
 from sos import monomials
-from verify.search.linear import eigenvalues, factors, kernel, quotient
+from sos.refutation.extent import from_frame, to_frame
+from verify.search.linear import absolute, eigenvalues, factors, kernel, quotient
 from verify.simulation.evaluator import Array, to_float
 from verify.trusted.system import Mode
+
+Axes: TypeAlias = tuple[tuple[str, tuple[Rational, Rational]], ...]
+"""The items of a frame."""
+
+ERRORS = (1e-2, 1e-4, 1e-8)
+"""The relative errors that rounding allows for, in turn."""
 
 STARTS = 32
 STEPS = 60
@@ -74,23 +83,36 @@ def constant_cofactors(field: Field, degree: int) -> Iterator[tuple[Polynomial, 
 
 
 @lru_cache(maxsize=32)
-def numeric_cofactors(field: Field, degree: int) -> list[tuple[Polynomial, int]]:
-    """Cofactors of polynomials of at most this degree, by damped Gauss-Newton steps on L p - c p = 0, |p| = 1."""
-    basis, shapes = monomials(field.variables, degree), monomials(field.variables, max(field.degree - 1, 0))
+def numeric_cofactors(field: Field, degree: int, axes: Axes = ()) -> list[tuple[Polynomial, int]]:
+    """Cofactors of polynomials of at most this degree. They are sought in the frame with these axes, and rounded in
+    the model's own coordinates, where they are likely to be short."""
+    frame, guesses = dict(axes), {}
+    framed = Field({x: f.substitute(to_frame(frame)) / frame.get(x, (0, 1))[1] for x, f in field.flow.items()})
+    shapes = monomials(field.variables, max(field.degree - 1, 0))
+    unframed = [shape.substitute(from_frame(frame)) for shape in shapes]
+    for values in _approximate_cofactors(framed, degree, shapes):
+        size = Polynomial.sum(map(absolute, unframed)) * mpq(float(np.abs(values).max()))
+        found = Polynomial.combination(zip(map(mpq, values.tolist()), unframed, strict=True))
+        for error in map(mpq, ERRORS):
+            ends = {m: (c - error * size.terms[m], c + error * size.terms[m]) for m, c in found.terms.items()}
+            guesses[Polynomial({m: simplest_between(*interval) for m, interval in ends.items()})] = degree
+    simplest = sorted(guesses, key=lambda c: sum(value.denominator for value in c.terms.values()))
+    return [(cofactor, degree) for cofactor in simplest if field.eigenspace(cofactor, degree)]
+
+
+def _approximate_cofactors(field: Field, degree: int, shapes: Sequence[Polynomial]) -> Array:
+    """Their coefficients, by damped Gauss-Newton steps on L p - c p = 0, |p| = 1."""
+    basis = monomials(field.variables, degree)
     derivatives = [field.lie(z) for z in basis]
     products = [[monomial_product(*z.terms, *s.terms) for s in shapes] for z in basis]
-    rows = {m: i for i, m in enumerate({*itertools.chain(*products), *(m for p in derivatives for m in p.terms)})}
+    reached = (*itertools.chain(*products), *(m for p in derivatives for m in p.terms))
+    rows = {m: i for i, m in enumerate(dict.fromkeys(reached))}
     lie = np.zeros((len(rows), len(basis)))
     for j, p in enumerate(derivatives):
         lie[[rows[m] for m in p.terms], j] = list(map(to_float, p.terms.values()))
     unit = np.abs(lie).max() or 1.0
-    found = _gauss_newton(lie / unit, np.array([[rows[m] for m in row] for row in products])) * unit
-    guesses: dict[Polynomial, None] = {}
-    for values, denominator in itertools.product(np.unique(found.round(6), axis=0), (4, 30, 1000)):
-        rounded = [Fraction(value).limit_denominator(denominator) for value in values]
-        if np.abs(np.array(rounded, dtype=float) - values).max() <= 0.1 / denominator:
-            guesses[Polynomial.sum(value * shape for value, shape in zip(rounded, shapes, strict=True))] = None
-    return [(cofactor, degree) for cofactor in guesses if field.eigenspace(cofactor, degree)]
+    found = _gauss_newton(lie / unit, np.array([[rows[m] for m in row] for row in products]))
+    return found[np.unique(found.round(4), axis=0, return_index=True)[1]] * unit
 
 
 def _gauss_newton(lie: Array, product: Array) -> Array:

@@ -46,6 +46,11 @@ def quotient(p: Polynomial, divisor: Polynomial) -> Polynomial | None:
     return _from_flint(result, names) if remainder.is_zero() else None
 
 
+def absolute(p: Polynomial) -> Polynomial:
+    """With each coefficient made positive."""
+    return Polynomial({monomial: abs(c) for monomial, c in p.terms.items()})
+
+
 def primitive(p: Polynomial) -> Polynomial:
     """The multiple of p with coprime whole coefficients, of which the first is positive."""
     values = p.terms.values()

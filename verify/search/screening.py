@@ -10,6 +10,7 @@ from gmpy2 import mpq
 from exact.polynomial import Polynomial, Rational
 from exact.rounding import simplest_between
 from exact.sets import Piece, Relation
+from verify.search.linear import absolute
 from verify.simulation import Evaluator, sample
 from verify.simulation.evaluator import Array, to_float
 
@@ -23,10 +24,9 @@ def exceeds(p: Polynomial, names: Sequence[str], points: Array) -> bool:
     """Whether p is clearly positive at one of the points."""
     if not len(points):
         return False
-    terms = Polynomial({monomial: abs(c) for monomial, c in p.terms.items()})
     sizes = np.abs(points).max(axis=1, keepdims=True)
     blurred = np.abs(points) + NOISE * (sizes + np.quantile(sizes, 0.9) + NOISE)  # a run that decays keeps its error
-    return bool((Evaluator([p], names)(points) > NOISE * Evaluator([terms], names)(blurred)).any())
+    return bool((Evaluator([p], names)(points) > NOISE * Evaluator([absolute(p)], names)(blurred)).any())
 
 
 def exceeds_on(p: Polynomial, piece: Piece) -> bool:

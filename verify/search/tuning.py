@@ -24,6 +24,8 @@ FURTHER_RATES = (-2, -0.5, 0.25, -0.0625, 1, -16, -0.015625)
 CURVED_RATES = ((-1, 0.5), (-2, 2), (-1, 0.125), (-4, 2), (-1, -0.5))
 """Each is alpha and c in alpha + c |x|^k, in the same units."""
 
+MAX_EXACT_RATES = 16
+
 MAX_PATTERNS = 6
 """With more combinations of guesses for the jump constants than this, all jumps get the same kind of guess."""
 
@@ -77,6 +79,18 @@ class Tuner:
 
     def try_constant(self, factors: Sequence[float]) -> Trial | None:
         return self.best(self.synthesis.constant(mpq(factor)) for factor in factors)
+
+    def try_exact(self) -> Trial | None:
+        """Where sets are unbounded, terms may have to cancel, and then only one rate works. It tends to be a small
+        whole combination of the flow's own growth rates, the coefficients of x in x'."""
+        synthesis = self.synthesis
+        rates: dict[Rational, None] = {}
+        for mode in synthesis.modes:
+            flow = synthesis.task.system.modes[mode].flow
+            own = dict.fromkeys(flow[name].derivative(name).constant_term for name in synthesis.template.variables)
+            rates |= own | dict.fromkeys(a + b for a, b in itertools.combinations_with_replacement(own, 2))
+        choices = (dict.fromkeys(synthesis.modes, Polynomial.constant(rate)) for rate in list(rates)[:MAX_EXACT_RATES])
+        return self.best(replace(synthesis.constant(0), rates=choice) for choice in choices)
 
     def try_curved(self, count: int = len(CURVED_RATES)) -> Trial | None:
         """Rates alpha + c |x|^k. Far away the second term outweighs the derivative, so nothing need cancel."""

@@ -20,8 +20,8 @@ from exact.proof import ONE
 from exact.sets import Relation
 from sos import Status, monomials
 from sos.refutation.region import Region
-from verify.search.darboux import Field, constant_cofactors, factored_cofactors, numeric_cofactors
-from verify.search.frames import points
+from verify.search.darboux import Axes, Field, constant_cofactors, factored_cofactors, numeric_cofactors
+from verify.search.frames import fitted_frame, points
 from verify.search.induction import Depth, Guess, inductive
 from verify.search.linear import factors, independent, kernel, primitive, quotient
 from verify.search.scope import cone, live_modes, moving
@@ -103,13 +103,21 @@ def _darboux(view: Sequence[str], degree: int, task: Task) -> Finding:
         cofactors = [(c, d) for c, d in factored_cofactors(field, hints) if min(d, 4) == degree]
         unknowns = sum(math.comb(len(field.variables) + d, d) for d in (degree, max(field.degree - 1, 0)))
         if unknowns <= MAX_NUMERIC_UNKNOWNS and not task.system.inputs:
-            cofactors += numeric_cofactors(field, degree)
+            cofactors += numeric_cofactors(field, degree, _awkward_axes(task, field))
         for cofactor, highest in dict([*constant_cofactors(field, degree), *cofactors]).items():
             if cofactor and set(cofactor.variables).isdisjoint(task.system.inputs) and task.seconds:
                 basis = field.eigenspace(cofactor, highest)
                 news = [f for p in basis for f in factors(p) if f.degree >= degree]
                 spaces += [Space(mode, cofactor, basis, news)] * (bool(news) or _has_new_ratio(basis, degree))
     return _use(task, spaces[:MAX_COFACTORS], "Darboux polynomials")
+
+
+def _awkward_axes(task: Task, field: Field) -> Axes:
+    """Where the model's own coordinates are far from those that fit its sets."""
+    axes = fitted_frame(task, field.variables).items()
+    return tuple(
+        (x, (centre, scale)) for x, (centre, scale) in axes if not 1 / 8 <= scale <= 8 or abs(centre) > 8 * scale
+    )
 
 
 def _has_new_ratio(basis: Sequence[Polynomial], degree: int) -> bool:

@@ -9,7 +9,7 @@ from functools import partial
 
 from verify.search.iteration import algorithm_two
 from verify.search.options import HIGHEST_DEGREE
-from verify.search.scope import drivers, flow_degree, live_modes, program_seconds, ranked_views
+from verify.search.scope import drivers, flow_degree, is_bounded, live_modes, program_seconds, ranked_views
 from verify.search.synthesis import Synthesis, Template, identity_degree
 from verify.search.task import Attempt, Finding, Task
 from verify.search.tuning import FURTHER_RATES, USUAL_RATES, Tuner
@@ -45,6 +45,8 @@ def _variants(
     yield "alternation of barrier and rate", 50, alternate, plain
     if template_seconds(task, plain) > DENSE_SECONDS:
         yield "sparse barriers", 3, thorough, replace(plain, sparse=True)
+    if plain.degree <= 2 and not is_bounded(task, plain.variables):
+        yield "the flow's own rates", 10, _exact, plain
     if plain.degree <= 4:
         yield "strict barriers", 20, usual_search, replace(plain, strict=True)
         yield "higher multipliers", 12, usual_search, replace(plain, spare=2)
@@ -76,6 +78,12 @@ def usual_search(template: Template, task: Task) -> Finding:
 def _constant(factors: Sequence[float], template: Template, task: Task) -> Finding:
     tuner = Tuner(Synthesis(task, template), "a barrier with a constant rate")
     tuner.try_constant(factors)
+    return tuner.finding
+
+
+def _exact(template: Template, task: Task) -> Finding:
+    tuner = Tuner(Synthesis(task, template), "a barrier with a constant rate")
+    tuner.try_exact()
     return tuner.finding
 
 

@@ -75,7 +75,8 @@ def _linear(template: Template, task: Task) -> Finding:
     tuner = Tuner(synthesis, "the convex condition" if convex else "the exponential condition")
     alpha = 0 if convex else task.options.alpha
     if alpha is None:
-        tuner.climb(tuner.try_constant(USUAL_RATES + FURTHER_RATES), 0)
+        best = tuner.try_constant(USUAL_RATES + FURTHER_RATES)
+        tuner.climb(best or tuner.try_exact(), 0)
     else:
         rates = dict.fromkeys(synthesis.modes, Polynomial.constant(alpha))
         tuner.climb(tuner.best([replace(synthesis.constant(0), rates=rates)]), None)
