@@ -40,6 +40,11 @@ class Relation:
         return f"{self.polynomial} {self.sign} 0"
 
 
+def nonnegative_sides(relation: Relation) -> tuple[Polynomial, ...]:
+    """The polynomials that a relation says are >= 0: its own and, for an equation, the opposite too."""
+    return (relation.polynomial, -relation.polynomial) if relation.sign == "==" else (relation.polynomial,)
+
+
 Piece: TypeAlias = tuple[Relation, ...]
 """A conjunction. The empty one holds everywhere."""
 

@@ -6,6 +6,7 @@ run BLAS on one thread, have a memory cap, write nothing to standard output, and
 
 from __future__ import annotations
 
+import numbers
 import pickle
 import time
 from collections.abc import Callable, Hashable
@@ -14,6 +15,7 @@ from dataclasses import dataclass
 from multiprocessing.connection import wait
 from typing import Any, TypeVar
 
+from exact.errors import InputError
 from exact.processes import Child
 
 T = TypeVar("T")
@@ -134,6 +136,12 @@ class Pool:
         else:
             self._resting.append(self._busy.pop(key))
         return outcome
+
+
+def require_timeout(timeout: Any) -> None:
+    """Refuse anything but None or a number of seconds."""
+    if timeout is not None and not (isinstance(timeout, numbers.Real) and float(timeout) >= 0):
+        raise InputError(f"timeout: expected a number of seconds, not {timeout!r}")
 
 
 def call(function: Callable[..., T], *args: Any, seconds: float | None = None) -> T:

@@ -12,7 +12,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from exact.polynomial import ZERO, Polynomial, Rational
-from exact.sets import Relation
+from exact.sets import Relation, nonnegative_sides
 
 Interval: TypeAlias = tuple[float, float]
 
@@ -30,7 +30,7 @@ def box(relations: Iterable[Relation]) -> dict[str, tuple[Rational, Rational]]:
     """Bounds on variables, read off the relations that are bounds, ellipsoids or sums of even powers."""
     found: dict[str, tuple[Rational, Rational]] = {}
     for relation in relations:
-        for p in (relation.polynomial, -relation.polynomial)[: 1 + (relation.sign == "==")]:
+        for p in nonnegative_sides(relation):
             for name, a, b in _known_bounds(p):
                 low, high = found.get(name, (-LARGEST, LARGEST))
                 found[name] = max(low, a), min(high, b)

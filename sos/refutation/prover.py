@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 from exact.polynomial import Polynomial
 from exact.proof import Gram, Identity, Term, direction
-from exact.sets import Relation
+from exact.sets import Relation, nonnegative_sides
 from sos.program import Program
 from sos.proved import ExactSolution
 from sos.refutation.region import Fact, Region
@@ -68,7 +68,7 @@ def _by_inspection(facts: Iterable[Fact]) -> Identity | None:
     """A false constant relation, or two relations p + a >= 0 and -p + b >= 0 that leave no room."""
     seen: dict[Polynomial, list[tuple[Polynomial, Fact]]] = {}
     for fact in facts:
-        for p in (fact.polynomial, -fact.polynomial)[: 1 + (fact.relation.sign == "==")]:
+        for p in nonnegative_sides(fact.relation):
             shape = p - p.constant_term
             partners = seen.get(direction(-shape), []) if shape else []
             for members in [[(p, fact)]] if not shape else ([(p, fact), other] for other in partners):

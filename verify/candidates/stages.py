@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import math
-import numbers
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from exact.errors import InputError
 from exact.polynomial import ZERO
-from exact.workers import Outcome, Pool
+from exact.workers import Outcome, Pool, require_timeout
 from verify.candidates import proofs, witnesses
 from verify.candidates.goals import Finding, Goal, Proved, Remark, Violated, goals, invariant
 from verify.candidates.result import CandidateResult
@@ -48,8 +46,7 @@ def check_candidate(system: Any, candidate: Any, *, timeout: float | None = 60.0
     True
     """
     began, system = time.monotonic(), as_system(system)
-    if timeout is not None and not (isinstance(timeout, numbers.Real) and timeout >= 0):
-        raise InputError(f"timeout: expected a number of seconds, not {timeout!r}")
+    require_timeout(timeout)
     check = _Check(system, read_candidate(candidate, system), began + (math.inf if timeout is None else float(timeout)))
     with Pool(JOBS) as pool:
         result = check.run(pool)

@@ -7,14 +7,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from itertools import permutations
 
-import gmpy2
-
+from exact.cad.algebra import from_flint, to_flint
 from exact.polynomial import Polynomial, Rational, rational
 from verify.falsify.tolerances import SHIFT_WIDTH, SIMPLE
 from verify.simulation.evaluator import Array, to_float
 from verify.simulation.regions import Region
 from verify.trusted.counterexample import Shift
-from verify.trusted.knowledge import Algebra
 
 Point = dict[str, Rational]
 
@@ -41,15 +39,7 @@ def factors(p: Polynomial) -> list[Polynomial]:
     if p.degree < 2:
         return [p] * p.degree
     names = p.variables
-    return [
-        Polynomial(
-            {
-                tuple((name, int(e)) for name, e in zip(names, m, strict=True) if e): gmpy2.mpq(int(c.p), int(c.q))
-                for m, c in factor.terms()
-            }
-        )
-        for factor, _ in Algebra(names, 0).convert(p).factor()[1]
-    ]
+    return [from_flint(factor, names) for factor, _ in to_flint(p, names).factor()[1]]
 
 
 def point_in(region: Region, near: Array, scales: Array, digits: int, zeros: Sequence[Polynomial] = ()) -> Point | None:

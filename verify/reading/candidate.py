@@ -65,6 +65,11 @@ def read_psi(value: Any) -> Polynomial:
     return psi
 
 
+def rate_for(psi: Polynomial, barrier: Polynomial) -> Polynomial:
+    """(psi(B) - psi(0)) / B. Since psi(0) <= 0, the condition L B <= psi(B) implies L B <= this rate times B."""
+    return Polynomial.combination((c, barrier ** (m[0][1] - 1)) for m, c in psi.terms.items() if m)
+
+
 def _mode(keys: Mapping[str, Any], system: System) -> str:
     if "mode" not in keys:
         if len(system.modes) > 1:
@@ -87,13 +92,12 @@ def _proposal(keys: Mapping[str, Any], system: System, earlier: int) -> Proposal
 
 
 def _rate(keys: Mapping[str, Any], function: Polynomial, system: System) -> Polynomial | None:
-    """Since psi(0) <= 0, the condition L B <= psi(B) implies L B <= rate * B with rate = (psi(B) - psi(0)) / B."""
     if "psi" in keys and "rate" in keys:
         raise InputError("give either psi or rate, not both")
     if "psi" in keys:
-        terms = read_psi(keys["psi"]).terms
+        psi = read_psi(keys["psi"])
         with within("psi"):
-            return Polynomial.combination((c, function ** (m[0][1] - 1)) for m, c in terms.items() if m)
+            return rate_for(psi, function)
     with within("rate"):
         return as_polynomial(keys["rate"], names=system.variables) if "rate" in keys else None
 

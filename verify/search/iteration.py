@@ -19,6 +19,7 @@ from sos import Program
 from sos.refutation.extent import from_frame, short, to_frame
 from sos.refutation.prover import solve_exactly
 from sos.refutation.region import size
+from verify.reading.candidate import rate_for
 from verify.search.claims import Claim
 from verify.search.synthesis import Multipliers, Synthesis
 from verify.search.task import Finding, Lemma
@@ -48,7 +49,7 @@ def algorithm_two(synthesis: Synthesis, *, programs: float = math.inf, literal: 
             previous = -math.inf
             for _ in range(STEPS):
                 sized = {mode: _sized(synthesis, mode, iterate[mode], psis[mode], weight) for mode in psis}
-                trial = tuner.solve(replace(start, rates={mode: _rate(psis[mode], sized[mode]) for mode in psis}))
+                trial = tuner.solve(replace(start, rates={mode: rate_for(psis[mode], sized[mode]) for mode in psis}))
                 if tuner.proof and trial and literal:
                     return _literally(synthesis, tuner.proof, psis, weight)
                 if trial is None or trial.margin < previous:
@@ -71,7 +72,7 @@ def _psis(synthesis: Synthesis) -> list[dict[str, Polynomial]]:
 def _seeds(tuner: Tuner, psis: Mapping[str, Polynomial]) -> Iterator[tuple[dict[str, Polynomial], Multipliers]]:
     """First iterates, each with the jump constants to go with it."""
     synthesis = tuner.synthesis
-    flat = replace(synthesis.constant(0), rates={mode: _rate(psi, Polynomial()) for mode, psi in psis.items()})
+    flat = replace(synthesis.constant(0), rates={mode: rate_for(psi, Polynomial()) for mode, psi in psis.items()})
     trial = tuner.best([flat])
     if all(psi.degree <= 1 for psi in psis.values()):
         tuner.climb(trial, None)
@@ -83,11 +84,6 @@ def _seeds(tuner: Tuner, psis: Mapping[str, Polynomial]) -> Iterator[tuple[dict[
     curved = [p for p in inequalities if 2 <= p.degree <= synthesis.template.degree and own.issuperset(p.variables)]
     ball = Polynomial.sum(Polynomial.variable(name) ** 2 for name in own).substitute(from_frame(synthesis.frame)) - 1
     yield dict.fromkeys(psis, -curved[0] if curved else ball), trial.multipliers if trial else flat
-
-
-def _rate(psi: Polynomial, barrier: Polynomial) -> Polynomial:
-    """(psi(B) - psi(0)) / B."""
-    return Polynomial.sum(c * barrier ** (monomial[0][1] - 1) for monomial, c in psi.terms.items() if monomial)
 
 
 def _scale(synthesis: Synthesis, mode: str, barrier: Polynomial, psi: Polynomial, weight: float) -> Rational:
@@ -111,7 +107,7 @@ def _literally(synthesis: Synthesis, finding: Finding, psis: Mapping[str, Polyno
         base = barrier.function * _scale(synthesis, mode, barrier.function, psis[mode], weight)
         for function in (base * factor for factor in LITERAL_SIZES):
             if (found := _meets(synthesis, mode, function, psis[mode])) is not None:
-                barriers[mode] = (Barrier(function, _rate(psis[mode], function)),)
+                barriers[mode] = (Barrier(function, rate_for(psis[mode], function)),)
                 proofs += found
                 break
         else:

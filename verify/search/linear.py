@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 
-from flint import fmpq, fmpq_mat
+from flint import fmpq_mat
 from gmpy2 import mpq
 
-from exact.cad.algebra import to_flint, to_rational
+from exact.cad.algebra import from_flint, to_flint, to_fmpq, to_rational
 from exact.polynomial import Monomial, Polynomial, Rational, monomial_order
 
 
@@ -36,14 +36,14 @@ def eigenvalues(basis: Sequence[Polynomial], images: Sequence[Polynomial]) -> li
 def factors(p: Polynomial) -> list[Polynomial]:
     """The distinct irreducible factors over the rationals."""
     names = p.variables
-    return [primitive(_from_flint(f, names)) for f, _ in to_flint(p, names).factor()[1]] if names else []
+    return [primitive(from_flint(f, names)) for f, _ in to_flint(p, names).factor()[1]] if names else []
 
 
 def quotient(p: Polynomial, divisor: Polynomial) -> Polynomial | None:
     """p / divisor, if that is a polynomial."""
     names = sorted({*p.variables, *divisor.variables})
     result, remainder = divmod(to_flint(p, names), to_flint(divisor, names))
-    return _from_flint(result, names) if remainder.is_zero() else None
+    return from_flint(result, names) if remainder.is_zero() else None
 
 
 def absolute(p: Polynomial) -> Polynomial:
@@ -58,19 +58,12 @@ def primitive(p: Polynomial) -> Polynomial:
     return p / (content if p.terms[min(p.terms, key=monomial_order)] > 0 else -content)
 
 
-def _from_flint(f: object, names: Sequence[str]) -> Polynomial:
-    terms = f.terms()  # type: ignore[attr-defined]
-    return Polynomial(
-        {tuple((n, int(e)) for n, e in zip(names, m, strict=False) if e): to_rational(c) for m, c in terms}
-    )
-
-
 def _matrix(columns: Sequence[Polynomial], rows: Mapping[Monomial, int]) -> fmpq_mat:
     matrix = fmpq_mat(len(rows), len(columns))
     for j, p in enumerate(columns):
         for monomial, c in p.terms.items():
             if monomial in rows:
-                matrix[rows[monomial], j] = fmpq(int(c.numerator), int(c.denominator))
+                matrix[rows[monomial], j] = to_fmpq(c)
     return matrix
 
 

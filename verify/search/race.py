@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import math
-import numbers
 import os
 import time
 from collections.abc import Callable
@@ -12,8 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 import sdp
-from exact.errors import InputError
-from exact.workers import Outcome, Pool, WorkerDied, call
+from exact.workers import Outcome, Pool, WorkerDied, call, require_timeout
 from verify.reading.systems import as_system
 from verify.result import Result
 from verify.search.conclusion import Record, conclude
@@ -61,8 +59,7 @@ def prove(
     began, system = time.monotonic(), as_system(system)
     options = read_options(degree, condition, alpha, beta, psi)
     jobs = min(_cores(), MAX_JOBS) if jobs is None else whole_number("jobs", jobs)
-    if timeout is not None and not (isinstance(timeout, numbers.Real) and timeout >= 0):
-        raise InputError(f"timeout: expected a number of seconds, not {timeout!r}")
+    require_timeout(timeout)
     if not _compiled(None if timeout is None else float(timeout)):
         reason = "the time ran out while the solver was compiled, which happens once; run again with more time"
         return Result(Verdict.UNKNOWN, system, time.monotonic() - began, reason=reason)

@@ -11,6 +11,7 @@ import numpy as np
 
 from exact.polynomial import Polynomial, Rational
 from exact.proof import ONE
+from exact.sets import nonnegative_sides
 from verify.search.frames import escape_size, points
 from verify.search.induction import Depth, Guess, inductive
 from verify.search.linear import factors
@@ -58,10 +59,10 @@ def _parts(task: Task, view: Sequence[str]) -> Iterator[Guess]:
     linked = set(view).union(*(names for names in equations if not set(view).isdisjoint(names)))
     for relation in relations:
         if linked.issuperset(relation.polynomial.variables):
-            for p in (-relation.polynomial, relation.polynomial)[: 1 + (relation.sign == "==")]:
-                yield Guess((p,), "parts of the initial set")
+            for p in nonnegative_sides(relation):
+                yield Guess((-p,), "parts of the initial set")
     for relation in (r for goal in task.goals for r in goal.unsafe):
-        for p in (relation.polynomial, -relation.polynomial)[: 1 + (relation.sign == "==")]:
+        for p in nonnegative_sides(relation):
             yield Guess((p,), "parts of the safe set")
 
 
