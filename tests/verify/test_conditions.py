@@ -60,6 +60,8 @@ def test_the_convex_condition_with_irrational_equilibria():
         (1, 2, {"psi": "-1/1000 - t + t^2"}, "-1/1000 - t + t^2"),
         (1, 2, {"psi": "-t + t^2 + t^3"}, "-t + t^2 + t^3"),
         (3, 6, {"alpha": -4, "beta": 1.5}, "-4*t + 1.5*t^2"),
+        (4, 4, {"psi": "-4*t + 2*t^2"}, "-4*t + 2*t^2"),  # the first step is feasible
+        (4, 4, {"psi": "-4*t"}, "-4*t"),
     ],
 )
 def test_a_result_called_literal_meets_the_papers_condition_by_cad(number, degree, options, psi):

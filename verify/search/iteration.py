@@ -12,7 +12,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from exact.polynomial import Polynomial, Rational
+from exact.polynomial import Polynomial, Rational, monomial_degree
 from exact.proof import Gram, Identity, Proof, Split, Term
 from exact.sets import Relation
 from sos import Program
@@ -43,7 +43,11 @@ LITERAL_SIZES = (1, 8, 64, 0.125)
 def algorithm_two(synthesis: Synthesis, *, programs: float = math.inf, literal: bool = False) -> Finding:
     """With `literal`, the result is rescaled to meet L B <= psi(B) itself, where that can be done."""
     tuner = Tuner(synthesis, "Algorithm 2", programs)
-    starts = [(psis, list(_seeds(tuner, psis))) for psis in _psis(synthesis)]
+    starts = []
+    for psis in _psis(synthesis):
+        starts.append((psis, list(_seeds(tuner, psis))))
+        if literal and tuner.finding.lemmas:  # the first step, with the linear term alone, was feasible
+            return _literally(synthesis, tuner.finding, psis, WEIGHTS[0])
     for weight, (psis, seeds) in itertools.product(WEIGHTS, starts):
         for iterate, start in seeds:
             previous = -math.inf
@@ -104,6 +108,9 @@ def _literally(synthesis: Synthesis, finding: Finding, psis: Mapping[str, Polyno
     (lemma,) = finding.lemmas
     barriers, proofs = {}, list(lemma.proofs)
     for mode, (barrier,) in lemma.barriers.items():
+        if _is_outright(psis[mode], barrier.rate):
+            barriers[mode] = (barrier,)
+            continue
         base = barrier.function * _scale(synthesis, mode, barrier.function, psis[mode], weight)
         for function in (base * factor for factor in LITERAL_SIZES):
             if (found := _meets(synthesis, mode, function, psis[mode])) is not None:
@@ -116,6 +123,12 @@ def _literally(synthesis: Synthesis, finding: Finding, psis: Mapping[str, Polyno
     stated = " and ".join(dict.fromkeys(map(str, psis.values())))
     method = f"Algorithm 2; the barrier meets the paper's condition L B <= psi(B) literally, with psi = {stated}"
     return replace(finding, lemmas=(Lemma(barriers, tuple(proofs), method),))
+
+
+def _is_outright(psi: Polynomial, rate: Polynomial) -> bool:
+    """Whether psi(t) exceeds rate * t by positive multiples of even powers, so that the proved rate implies it."""
+    excess = psi - rate.constant_term * T
+    return rate.degree == 0 and all(c > 0 and monomial_degree(m) % 2 == 0 for m, c in excess.terms.items())
 
 
 def _meets(synthesis: Synthesis, mode: str, function: Polynomial, psi: Polynomial) -> list[Proof] | None:
