@@ -1,30 +1,20 @@
-"""Thread counts. No thread of ours outlives a call.
-
-A solve keeps BLAS serial except inside the few kernels that do much work per BLAS call. Its threads spin as they
-wait, so on a busy machine each threaded call can cost a time slice; and NumPy's BLAS has a second pool of them.
-"""
+"""Threads. A solve keeps BLAS serial and shares its work among a team of its own, which does not outlive it."""
 
 import contextlib
 import functools
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from collections.abc import Iterator
+from typing import Any
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from sdp.kernels.blas import square
+from sdp.arrays import Ints
+from sdp.kernels import team
 
-PROBE_SIDE, PROBE_SECONDS = 112, 1e-3
-"""A product just large enough to be threaded takes a tenth of this time, unless it waits for a time slice."""
-
-TRUST, BACK_OFF = 0.01, 0.5
-"""Seconds for which a prompt probe counts, and a slow one."""
-
-Function = TypeVar("Function", bound=Callable[..., Any])
+NAP = 2e-4
+"""Seconds for which a helper without work sleeps."""
 
 _lock = threading.Lock()
 _requests: list[int] = []
@@ -64,41 +54,23 @@ def blas_threads(count: int) -> Iterator[None]:
             _set_counts()
 
 
-class _Probe:
-    """Whether BLAS threads have cores to run on. If two share one, a factorisation takes hundreds of times longer."""
-
-    def __init__(self) -> None:
-        self._operand, self._product = np.ones((2, PROBE_SIDE**2))
-        self._room, self._valid_until = False, 0.0
-
-    def finds_room(self, count: int) -> bool:
-        if time.perf_counter() >= self._valid_until:
-            with blas_threads(count):  # the first try may have to start the threads
-                self._room = any(self._seconds() < PROBE_SECONDS for _ in range(2))
-            self._valid_until = time.perf_counter() + (TRUST if self._room else BACK_OFF)
-        return self._room
-
-    def _seconds(self) -> float:
-        start = time.perf_counter()
-        square(PROBE_SIDE, self._operand, self._product)
-        return time.perf_counter() - start
+@contextlib.contextmanager
+def helped(board: Ints, threads: int) -> Iterator[None]:
+    """Run the body with helpers at this board, for up to so many threads in all."""
+    helpers: list[threading.Thread] = []
+    try:
+        team.enlist(board, threads)
+        with contextlib.suppress(RuntimeError):  # the process may have no more threads
+            for number in range(1, threads):
+                (helper := threading.Thread(target=_help, args=(board, number), daemon=True)).start()
+                helpers.append(helper)
+        yield
+    finally:
+        team.dismiss(board)
+        for helper in helpers:
+            helper.join()
 
 
-_probe = _Probe()
-
-
-def threaded(kernel: Function, count: int) -> Function:
-    """The kernel, to be run at once with this many BLAS threads, or with one if the cores are taken."""
-    return blas_threads(count)(kernel) if count > 1 and _probe.finds_room(count) else kernel
-
-
-def share(task: Callable[[int], None], threads: int) -> None:
-    """Run task(0), ..., task(threads - 1) at once."""
-    if threads == 1:
-        task(0)
-        return
-    with ThreadPoolExecutor(threads - 1) as pool:
-        others = [pool.submit(task, thread) for thread in range(1, threads)]
-        task(0)
-        for other in others:
-            other.result()
+def _help(board: Ints, number: int) -> None:
+    while team.serve(board, number):
+        time.sleep(NAP)

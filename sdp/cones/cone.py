@@ -6,7 +6,7 @@ import numpy as np
 
 from sdp.arrays import Floats
 from sdp.cones.second_order import NesterovTodd, Normalised, SecondOrder
-from sdp.cones.semidefinite import Semidefinite
+from sdp.cones.semidefinite import Semidefinite, block_costs
 
 CALL_OVERHEAD = 4e6
 """The time that Python spends on one direction, in dgemm flops."""
@@ -42,8 +42,7 @@ class Cone:
         self.slots, self.length = matrices.slots + entries, matrices.length + entries
         self.sparse_tail, self.dense_tail = slice(matrices.slots, self.slots), slice(matrices.length, self.length)
         self.order = max(int(self.blocks.side.sum()) + count, 1)
-        side = self.blocks.side.astype(float)
-        self.cost = CALL_OVERHEAD + float((side**2 * (4 * side + 600)).sum()) + ENTRY_COST * entries
+        self.cost = CALL_OVERHEAD + float(block_costs(self.blocks.side).sum()) + ENTRY_COST * entries
         """The time of one direction with its step lengths, in dgemm flops."""
 
     def identity(self) -> Floats:
@@ -70,19 +69,39 @@ class Cone:
             out[self.slots :] = u
         return out
 
+    def moved(self, X: Floats, step: float, D: Floats) -> tuple[Floats, Factor | None]:
+        """X + step D, and its factor if it is inside the cone."""
+        out, vectors = self.matrices.empty(self.length), None
+        if self.vectors:
+            out[self.dense_tail] = tail = X[self.dense_tail] + step * D[self.dense_tail]
+            if (vectors := self.vectors.factor(tail)) is None:
+                return out, None
+        matrices = self.matrices.move(X, step, D, out)
+        return out, None if matrices is None else Factor(matrices, vectors)
+
     def factor(self, X: Floats) -> Factor | None:
-        """None if X is not inside the cone."""
+        return self.moved(X, 0.0, X)[1]
+
+    def moved_slack(self, s: Floats, step: float, ds: Floats) -> tuple[Floats, Factor | None]:
+        return (out := s + step * ds), self.factor_slack(out)
+
+    def factor_slack(self, s: Floats) -> Factor | None:
         vectors = None
-        if self.vectors and (vectors := self.vectors.factor(X[self.dense_tail])) is None:
+        if self.vectors and (vectors := self.vectors.factor(s[self.sparse_tail])) is None:
             return None
-        matrices = self.matrices.factor(X)
+        matrices = self.matrices.factor_slack(s)
         return None if matrices is None else Factor(matrices, vectors)
 
-    def longest_step(self, X: Floats, factor: Factor, D: Floats, limit: float, accuracy: float) -> float:
-        """The largest a <= limit with X + a D in the cone, to about this relative accuracy."""
-        if self.vectors and factor.vectors:
-            limit = self.vectors.longest_step(factor.vectors, D[self.dense_tail], limit)
-        return self.matrices.longest_step(X, factor.matrices, D, limit, accuracy)
+    def longest_steps(
+        self, X: Floats, X_factor: Factor, dX: Floats, s: Floats, S_factor: Factor, ds: Floats, limit: float,
+        accuracy: float,
+    ) -> tuple[float, float]:  # fmt: skip
+        """How far X and S can each move inside the cone, up to the limit and to about this relative accuracy."""
+        a = b = limit
+        if self.vectors and X_factor.vectors and S_factor.vectors:
+            a = self.vectors.longest_step(X_factor.vectors, dX[self.dense_tail], limit)
+            b = self.vectors.longest_step(S_factor.vectors, ds[self.sparse_tail], limit)
+        return self.matrices.longest_steps((X, X_factor.matrices, dX), (s, S_factor.matrices, ds), a, b, accuracy)
 
     def square(self, X: Floats, s: Floats) -> float:
         """|X^(1/2) S X^(1/2)|^2, which is <S, X S X>."""
@@ -100,7 +119,7 @@ class Linearisation:
     """
 
     def __init__(self, cone: Cone, X: Floats, X_factor: Factor, S_factor: Factor) -> None:
-        self._cone, self._matrices, self.X = cone, cone.matrices, X
+        self._cone, self._matrices, self.X, self._S_factor = cone, cone.matrices, X, S_factor.matrices
         self.Z = cone.matrices.empty(cone.length)
         cone.matrices.invert(S_factor.matrices, self.Z)
         self.scaling = None
@@ -123,15 +142,16 @@ class Linearisation:
         vectors = self.scaling.second_order(ds[cone.sparse_tail], dX[cone.dense_tail]) if self.scaling else None
         return Product(self._matrices.product(ds, dX), vectors)
 
-    def dense(self, T: Product) -> Floats:
-        out = self._matrices.empty(self._cone.length)
-        self._matrices.symmetric_product(self.Z, T.matrices, out)
+    def dense(self, weight: float, X: Floats, mu: float, T: Product) -> Floats:
+        """weight X + mu Z, less the term."""
+        out, tail = self._matrices.empty(self._cone.length), self._cone.dense_tail
+        self._matrices.combine(weight, X, mu, self.Z, self._S_factor, T.matrices, out)
         if T.vectors is not None:
-            out[self._cone.dense_tail] = T.vectors
+            out[tail] = mu * self.Z[tail] - (T.vectors - weight * X[tail])
         return out
 
     def sample(self, T: Product) -> Floats:
-        """`cone.sample` of `dense`, at less cost."""
+        """`cone.sample` of the term, at less cost than that of forming it."""
         out = self._matrices.zeros(self._cone.slots + self._cone.free)
         self._matrices.sample_product(self.Z, T.matrices, out)
         if T.vectors is not None:

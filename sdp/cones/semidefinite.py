@@ -1,13 +1,32 @@
-"""The cone of positive semidefinite block matrices, in doubles: the kernels of `blocks` and `steps`."""
+"""The cone of positive semidefinite block matrices, in doubles: the kernels, with their workspace."""
 
 import numpy as np
 
-from sdp.arrays import Floats
-from sdp.kernels import blocks, steps
-from sdp.threads import threaded
+from sdp.arrays import Floats, Ints, run_starts
+from sdp.cones.sparsity import SMALLEST_SIDE, dense_everywhere, find_sparsity
+from sdp.kernels import blocks, dense, factors, products, steps, team
 
-PARALLEL_SIDE = 350
-"""From this side on, a product or a factorisation of one block gains from more threads."""
+SHARED_COST = 2e7
+"""Blocks that cost fewer flops in all are left to one thread."""
+
+Moving = tuple[Floats, Floats, Floats]
+"""A matrix, its factor, and a change of it."""
+
+
+def block_costs(side: Ints) -> Floats:
+    """The time that each block adds to one direction with its step lengths, in dgemm flops."""
+    return side**2 * (4.0 * side + 600.0)
+
+
+def _groups(side: Ints, threads: int) -> tuple[Ints, Ints, int]:
+    """Runs of blocks of about equal cost. One that is more than a thread's share goes last, to be worked on by all."""
+    if threads == 1 or (cost := block_costs(side)).sum() < SHARED_COST:
+        return np.zeros(1, np.int64), np.array([len(side)]), 1
+    is_wide = cost > 1.3 * cost.sum() / threads
+    narrow = np.where(is_wide, 0.0, cost)
+    begin = run_starts((narrow.cumsum() - narrow / 2) // (narrow.sum() / (4 * threads) + 1), is_wide * np.arange(1, len(side) + 1))
+    order = is_wide[begin].argsort(kind="stable")
+    return begin[order], np.append(begin[1:], len(side))[order], len(begin) - int(is_wide.sum())
 
 
 class Semidefinite:
@@ -16,14 +35,18 @@ class Semidefinite:
     Arguments may be longer than these blocks need. What follows them is neither read nor written.
     """
 
-    epsilon = 2.0**-52
+    epsilon, may_be_sparse = 2.0**-52, True
 
     def __init__(self, layout: blocks.Blocks, threads: int = 1) -> None:
-        self.blocks = layout
+        self.blocks, self.threads = layout, threads
         self.slots, self.length = len(layout.row), int(layout.start[-1])
         self.widest = int(layout.side.max(initial=0))
-        self.threads = threads if self.widest >= PARALLEL_SIDE else 1
-        self._scratch = np.empty(max(self.widest**2, steps.scratch_size(self.widest)))
+        scratch = np.empty(threads * max(dense.scratch_size(self.widest), steps.scratch_size(self.widest)))
+        self.crew = blocks.Crew(team.new_board(threads), *_groups(layout.side, threads), scratch, np.empty(self.length))
+        is_sought = self.may_be_sparse and self.widest >= SMALLEST_SIDE
+        self.sparsity = find_sparsity(layout) if is_sought else dense_everywhere(layout)
+        self._plan = self.crew, layout, self.sparsity
+        self._failed, self._steps = np.zeros(1, np.int64), np.empty(2 * len(self.crew.begin))
 
     def numbers(self, vector: Floats) -> Floats:
         """The vector in this arithmetic."""
@@ -33,11 +56,7 @@ class Semidefinite:
         """The vector as an array of NumPy's."""
         return vector
 
-    def zeros(self, count: int) -> Floats:
-        return np.zeros(count)
-
-    def empty(self, count: int) -> Floats:
-        return np.empty(count)
+    zeros, empty = staticmethod(np.zeros), staticmethod(np.empty)
 
     def expand(self, s: Floats, out: Floats) -> None:
         blocks.expand(self.blocks, s, out)
@@ -45,25 +64,31 @@ class Semidefinite:
     def sample(self, X: Floats, out: Floats) -> None:
         blocks.sample(self.blocks, X, out)
 
-    def factor(self, A: Floats) -> Floats | None:
-        """The Cholesky factor, or None if A is not positive definite."""
-        L = A.copy()
-        return L if threaded(blocks.factor, self.threads)(self.blocks, L) else None
+    def move(self, X: Floats, step: float, D: Floats, out: Floats) -> Floats | None:
+        """Write X + step D, and return its Cholesky factor; None if it is not positive definite."""
+        factor = np.empty(self.length)
+        return factor if factors.move(self.crew, self.blocks, X, step, D, out, factor, self._failed) else None
 
-    def invert(self, L: Floats, out: Floats) -> None:
-        threaded(blocks.invert, self.threads)(self.blocks, L, out)
+    def factor_slack(self, s: Floats) -> Floats | None:
+        factor = np.empty(self.length)
+        return factor if factors.factor_slack(*self._plan, s, factor, self._failed) else None
+
+    def invert(self, S_factor: Floats, out: Floats) -> None:
+        factors.invert(*self._plan, S_factor, out)
 
     def product(self, s: Floats, X: Floats, plus: Floats | None = None) -> Floats:
         """S X + plus, which may take the storage of `plus`."""
-        out = np.zeros(self.length) if plus is None else plus
-        threaded(blocks.add_product, self.threads)(self.blocks, s, X, out, self._scratch)
+        out = np.empty(self.length) if plus is None else plus
+        products.product(self.crew, self.blocks, s, X, plus is not None, out)
         return out
 
-    def symmetric_product(self, Z: Floats, T: Floats, out: Floats) -> None:
-        threaded(blocks.symmetric_product, self.threads)(self.blocks, Z, T, out)
+    def combine(self, weight: float, X: Floats, mu: float, Z: Floats, S_factor: Floats, T: Floats, out: Floats) -> None:
+        """out = weight X + mu Z - sym(Z T), where Z = S^-1."""
+        products.combine(*self._plan, weight, X, mu, Z, S_factor, T, out)
 
     def sample_product(self, Z: Floats, T: Floats, out: Floats) -> None:
-        threaded(blocks.sample_product, self.threads)(self.blocks, Z, T, out, self._scratch)
+        products.sample_product(self.crew, self.blocks, Z, T, out)
 
-    def longest_step(self, X: Floats, L: Floats, D: Floats, limit: float, accuracy: float) -> float:
-        return steps.longest_step(self.blocks, X, L, D, limit, accuracy, self._scratch)
+    def longest_steps(self, X: Moving, s: Moving, a: float, b: float, accuracy: float) -> tuple[float, float]:
+        """How far X and S can move, up to a and b."""
+        return steps.longest_steps(*self._plan, *X, *s, a, b, accuracy, self._steps)

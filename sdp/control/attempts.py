@@ -17,12 +17,15 @@ from sdp.presolve.scaling import Units, natural_units
 from sdp.reformulate import Reformulation
 from sdp.settings import Method, Settings
 from sdp.solution import Iteration, Status
-from sdp.threads import available_cores
+from sdp.threads import available_cores, helped
 from sdp.trace import Clock
 
 UNEVEN, WILD = 13.0, 20.0
 """Natural units are worth a try if the variables spread over the first number of binary digits. They come first if
 they spread over the second. Otherwise the caller's are usually the best."""
+
+THREAD_COST = 4e7
+"""A run gets a further thread for each so many flops of an iteration."""
 
 
 @dataclass(frozen=True)
@@ -70,9 +73,11 @@ class Attempts:
         method = central_path if self.settings.method == Method.CENTRAL_PATH else predictor_corrector
         settings = self.settings if aim == self.settings.tolerance else replace(self.settings, tolerance=aim)
         path = method(reduced, matrix, start(), settings, self.clock)
+        threads = 1 + int((matrix.cost + reduced.cone.cost) / THREAD_COST)
         try:
-            while not (outcome := monitor.observe(*next(path))):
-                self.clock.lap("monitor")
+            with helped(reduced.cone.matrices.crew.board, min(threads, reduced.cone.matrices.threads)):
+                while not (outcome := monitor.observe(*next(path))):
+                    self.clock.lap("monitor")
         except Breakdown as reason:
             return monitor.give_up(Status.STALLED, str(reason))
         return outcome

@@ -43,7 +43,7 @@ def settle(attempts: Attempts) -> Outcome:
     """The best outcome that the settings allow."""
     settings, reduced = attempts.settings, attempts.presolve(attempts.units[0])
     if settings.precision and settings.precision > DOUBLE:
-        matrix = SupernodalMatrix(reduced, attempts.threads)
+        matrix = SupernodalMatrix(reduced)
         outcome = attempts.run(reduced, matrix, partial(starting_point, reduced), DOUBLES_REACH)
         if outcome.status in (Status.STOPPED, Status.ITERATION_LIMIT, Status.TIME_LIMIT):
             return outcome
@@ -88,8 +88,8 @@ def _needs_rescue(attempts: Attempts, outcome: Outcome) -> bool:
 
 def _in_doubles(attempts: Attempts, reduced: Reduced, *, may_retry: bool = True) -> Outcome:
     """Run, and after a poor result once more for each cause that the data or the errors point to."""
-    kind: Callable[[Reduced, int], SupernodalMatrix] = SupernodalMatrix
-    matrix = kind(reduced, attempts.threads)
+    kind: Callable[[Reduced], SupernodalMatrix] = SupernodalMatrix
+    matrix = kind(reduced)
     outcome, was_hasty = attempts.run(reduced, matrix, partial(starting_point, reduced)), matrix.is_hasty
     is_short = may_retry and matrix.cost + reduced.cone.cost <= SHORT_ITERATION and not reduced.rank_one
     del matrix
@@ -100,7 +100,7 @@ def _in_doubles(attempts: Attempts, reduced: Reduced, *, may_retry: bool = True)
 
     def again(reduced: Reduced, *sizes: float) -> Outcome:
         start = partial(starting_point, reduced, *sizes)
-        return better(outcome, attempts.run(reduced, kind(reduced, attempts.threads), start))
+        return better(outcome, attempts.run(reduced, kind(reduced), start))
 
     with contextlib.suppress(TooLargeError):  # a retry that does not fit must not lose the result
         if is_doubtful() and (was_hasty or reduced.cone.free):

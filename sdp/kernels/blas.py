@@ -1,4 +1,4 @@
-"""SciPy's BLAS and LAPACK, callable from kernels, and loops for vectors too short to be worth a call.
+"""SciPy's BLAS and LAPACK, callable from kernels.
 
 Routines take their Fortran arguments in order, by value; LAPACK's `info` becomes the result. They are linked
 by name rather than by address, so that kernels which call them can be cached.
@@ -17,10 +17,9 @@ import numpy as np
 import scipy
 from llvmlite import binding
 
-from sdp.arrays import Floats
-from sdp.kernels.jit import Pointer, at, helper, intrinsic, kernel
+from sdp.kernels.jit import intrinsic
 
-LOWER, PLAIN, TRANSPOSED, RIGHT, NON_UNIT = (np.uint8(ord(letter)) for letter in "LNTRN")
+LOWER, PLAIN, TRANSPOSED = (np.uint8(ord(letter)) for letter in "LNT")
 
 _capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
 _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
@@ -57,49 +56,4 @@ def _routine(library: str, name: str) -> Callable[..., int]:
 
 
 dgemm = _routine("blas", "dgemm")
-dgemv = _routine("blas", "dgemv")
-dsymv = _routine("blas", "dsymv")
-dsyrk = _routine("blas", "dsyrk")
-dtrsm = _routine("blas", "dtrsm")
-dtrsv = _routine("blas", "dtrsv")
-dpotrf = _routine("lapack", "dpotrf")
 dpstrf = _routine("lapack", "dpstrf")
-dpotri = _routine("lapack", "dpotri")
-
-
-@helper
-def clear(n: int, x: Pointer) -> None:
-    for i in range(n):
-        x[i] = 0.0
-
-
-@helper
-def copy(n: int, x: Pointer, y: Pointer) -> None:
-    for i in range(n):
-        y[i] = x[i]
-
-
-@helper
-def scale(n: int, a: float, x: Pointer) -> None:
-    for i in range(n):
-        x[i] *= a
-
-
-@helper
-def axpy(n: int, a: float, x: Pointer, y: Pointer) -> None:
-    for i in range(n):
-        y[i] += a * x[i]
-
-
-@helper
-def dot(n: int, x: Pointer, y: Pointer) -> float:
-    total = 0.0
-    for i in range(n):
-        total += x[i] * y[i]
-    return total
-
-
-@kernel
-def square(n: int, A: Floats, out: Floats) -> None:
-    """out = A A"""
-    dgemm(PLAIN, PLAIN, n, n, n, 1.0, at(A, 0), n, at(A, 0), n, 0.0, at(out, 0), n)

@@ -68,8 +68,8 @@ def _jit_enabled() -> Iterator[None]:
             config.DISABLE_JIT = usual
 
 
-def register(helper: Callable[..., Any]) -> None:
-    register_jitable(**_OPTIONS)(helper)
+def register(helper: Callable[..., Any], is_inlined: bool) -> None:
+    register_jitable(**_OPTIONS, forceinline=is_inlined)(helper)
 
 
 def intrinsic_type(definition: Callable[..., Any]) -> Any:

@@ -1,7 +1,7 @@
 """The least-squares fit behind natural units, by conjugate gradients."""
 
 from sdp.arrays import Floats, Ints
-from sdp.kernels.blas import axpy, clear, dot
+from sdp.kernels.packs import axpy, clear, dot
 from sdp.kernels.jit import Pointer, at, helper, kernel
 
 MAX_STEPS, SETTLED = 60, 1e-2

@@ -19,15 +19,15 @@ Pointer = Any
 
 _lock = threading.RLock()
 _kernels: list["_Kernel"] = []
-_helpers: list[Callable[..., Any]] = []
-"""Those that numba has not been told of yet."""
+_helpers: list[tuple[Callable[..., Any], bool]] = []
+"""Those that numba has not been told of yet, and whether each is inlined."""
 
 
 def _compiler() -> Any:
     from sdp.kernels import compiler
 
     while _helpers:
-        compiler.register(_helpers.pop())
+        compiler.register(*_helpers.pop())
     return compiler
 
 
@@ -73,7 +73,13 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Make a function callable from kernels."""
-    _helpers.append(function)
+    _helpers.append((function, False))
+    return function
+
+
+def inlined(function: Function) -> Function:
+    """Make a helper that becomes part of its callers, so that packs can pass in registers."""
+    _helpers.append((function, True))
     return function
 
 

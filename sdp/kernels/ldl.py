@@ -1,30 +1,19 @@
 """Supernodal factorisation K = L D L' of a quasi-definite matrix, with D = diag(+-1) known in advance.
 
 A supernode is a run of columns of L with one sign and the same rows. It is stored as a dense panel, by
-columns, so all arithmetic is done by LAPACK. A dense positive definite matrix is a single supernode.
+columns, so its arithmetic is dense. A dense positive definite matrix is a single supernode.
 """
 
 from typing import NamedTuple
 
 from sdp.arrays import Floats, Ints
-from sdp.kernels.blas import (
-    LOWER,
-    NON_UNIT,
-    PLAIN,
-    RIGHT,
-    TRANSPOSED,
-    dgemv,
-    dpotrf,
-    dpstrf,
-    dsyrk,
-    dtrsm,
-    dtrsv,
-    scale,
-)
-from sdp.kernels.jit import Pointer, at, helper, kernel
+from sdp.kernels import dense
+from sdp.kernels.blas import LOWER, dpstrf
+from sdp.kernels.jit import Pointer, at, helper, inlined, kernel
+from sdp.kernels.packs import clear, scale
 
-SMALL_PANEL = 300
-"""With fewer entries, a solve by plain loops is faster than its four calls of BLAS."""
+SMALL_PANEL = 100
+"""With fewer entries, a solve goes entry by entry."""
 
 
 class Supernodes(NamedTuple):
@@ -40,6 +29,13 @@ class Supernodes(NamedTuple):
     rows: Ints
     owner: Ints
     sign: Floats
+
+
+@inlined
+def supernode(nodes: Supernodes, k: int, values: Pointer) -> tuple[int, int, Pointer, Pointer]:
+    """Its width, its height, its panel and its rows."""
+    width, height = nodes.column[k + 1] - nodes.column[k], nodes.first[k + 1] - nodes.first[k]
+    return width, height, at(values, nodes.start[k]), at(nodes.rows, nodes.first[k])
 
 
 @helper
@@ -65,7 +61,7 @@ def _subtract_update(
 
 @helper
 def _eliminate_column(rest: int, column: Pointer, sign: float, update: Pointer) -> bool:
-    """What dpotrf, dtrsm and dsyrk would do to a panel of one column."""
+    """Factor a panel of one column, and form its update."""
     if not column[0] > 0.0:
         return False
     scale(rest + 1, column[0] ** -0.5, column)
@@ -81,32 +77,43 @@ def subtract(nodes: Supernodes, rows: Ints, update: Floats, values: Floats, size
     _subtract_update(nodes, len(rows), at(rows, 0), at(update, 0), at(values, 0), at(size, 0), at(place, 0))
 
 
+@helper
+def eliminate(
+    team: Pointer, nodes: Supernodes, begin: int, end: int, values: Pointer, size: Pointer, shift: float,
+    update: Pointer, scratch: Pointer, place: Pointer,
+) -> bool:  # fmt: skip
+    """`factor`, for these supernodes."""
+    for k in range(begin, end):
+        width, height, panel, rows = supernode(nodes, k, values)
+        sign, rest = nodes.sign[k], height - width
+        if sign < 0:
+            scale(width * height, -1.0, panel)
+        for j in range(width if shift else 0):
+            panel[j * height + j] += shift * size[rows[j]]
+        if width == 1:
+            if not _eliminate_column(rest, panel, sign, update):
+                return False
+        elif not dense.cholesky(team, width, height, panel, scratch):
+            return False
+        elif rest:
+            clear(rest * rest, update)
+            dense.add_square(team, rest, width, sign, at(panel, width), height, update, scratch)
+        _subtract_update(nodes, rest, at(rows, width), update, values, size, place)
+    return True
+
+
 @kernel
-def factor(nodes: Supernodes, values: Floats, size: Floats, shift: float, scratch: Floats, place: Ints) -> bool:
+def factor(
+    board: Ints, nodes: Supernodes, values: Floats, size: Floats, shift: float, update: Floats, scratch: Floats,
+    place: Ints,
+) -> bool:  # fmt: skip
     """Overwrite the panels of K with those of L; False if a pivot has the wrong sign.
 
     `size` starts as the magnitude of K's diagonal and follows the largest that each diagonal entry reaches.
     That is the scale of its rounding error, and each pivot is moved away from zero by `shift` times it.
     """
-    for k in range(len(nodes.sign)):
-        width, height = nodes.column[k + 1] - nodes.column[k], nodes.first[k + 1] - nodes.first[k]
-        panel, sign, rest = at(values, nodes.start[k]), nodes.sign[k], height - width
-        if sign < 0:
-            for i in range(width * height):
-                panel[i] = -panel[i]
-        for j in range(width):
-            panel[j * height + j] += shift * size[nodes.column[k] + j]
-        if width == 1:
-            if not _eliminate_column(rest, panel, sign, at(scratch, 0)):
-                return False
-        elif dpotrf(LOWER, width, panel, height) != 0 or not panel[(width - 1) * (height + 1)] > 0.0:
-            return False
-        below, update, rows = at(panel, width), at(scratch, 0), at(nodes.rows, nodes.first[k] + width)
-        if rest and width > 1:
-            dtrsm(RIGHT, LOWER, TRANSPOSED, NON_UNIT, rest, width, 1.0, panel, height, below, height)
-            dsyrk(LOWER, PLAIN, rest, width, sign, below, height, 0.0, update, rest)
-        _subtract_update(nodes, rest, rows, update, at(values, 0), at(size, 0), at(place, 0))
-    return True
+    work = at(update, 0), at(scratch, 0), at(place, 0)
+    return eliminate(at(board, 0), nodes, 0, len(nodes.sign), at(values, 0), at(size, 0), shift, *work)
 
 
 @helper
@@ -127,29 +134,37 @@ def _substitute(
             x[rows[j]] = value / column[j]
 
 
+@helper
+def sweep(is_forward: bool, nodes: Supernodes, begin: int, end: int, values: Pointer, x: Pointer, work: Pointer) -> None:
+    """Overwrite x with D L^-1 x or with L'^-1 x, as far as these supernodes go."""
+    for turn in range(begin, end):
+        k = turn if is_forward else begin + end - 1 - turn
+        width, height, panel, rows = supernode(nodes, k, values)
+        if width * height < SMALL_PANEL or width == 1:
+            _substitute(is_forward, width, height, panel, rows, nodes.sign[k], x)
+            continue
+        for i in range(height):
+            work[i] = x[rows[i]]
+        if is_forward:
+            dense.forward(width, height, panel, work)
+            scale(width, nodes.sign[k], work)
+        else:
+            dense.backward(width, height, panel, work)
+        for i in range(height if is_forward else width):
+            x[rows[i]] = work[i]
+
+
 @kernel
 def solve(nodes: Supernodes, values: Floats, x: Floats, scratch: Floats) -> None:
     """Overwrite x with K^-1 x."""
-    count, work, whole = len(nodes.sign), at(scratch, 0), at(x, 0)
-    for turn in range(2 * count):
-        k = turn if turn < count else 2 * count - 1 - turn
-        width, height = nodes.column[k + 1] - nodes.column[k], nodes.first[k + 1] - nodes.first[k]
-        panel, own, rest = at(values, nodes.start[k]), at(x, nodes.column[k]), height - width
-        rows = at(nodes.rows, nodes.first[k] + width)
-        if width * height < SMALL_PANEL:
-            _substitute(turn < count, width, height, panel, at(rows, -width), nodes.sign[k], whole)
-        elif turn < count:
-            dtrsv(LOWER, PLAIN, NON_UNIT, width, panel, height, own, 1)
-            dgemv(PLAIN, rest, width, 1.0, at(panel, width), height, own, 1, 0.0, work, 1)
-            for i in range(rest):
-                whole[rows[i]] -= work[i]
-            for j in range(width):
-                own[j] *= nodes.sign[k]
-        else:
-            for i in range(rest):
-                work[i] = whole[rows[i]]
-            dgemv(TRANSPOSED, rest, width, -1.0, at(panel, width), height, work, 1, 1.0, own, 1)
-            dtrsv(LOWER, TRANSPOSED, NON_UNIT, width, panel, height, own, 1)
+    for is_forward in (True, False):
+        sweep(is_forward, nodes, 0, len(nodes.sign), at(values, 0), at(x, 0), at(scratch, 0))
+
+
+@kernel
+def add_square(board: Ints, n: int, weight: float, rows: Floats, update: Floats, scratch: Floats) -> None:
+    """Add weight B'B to a triangle as `subtract` takes it, where B has these rows of length n."""
+    dense.add_square(at(board, 0), n, len(rows) // n, weight, at(rows, 0), n, at(update, 0), at(scratch, 0))
 
 
 @kernel

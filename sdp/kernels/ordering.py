@@ -16,7 +16,7 @@ DENSE_SHARE = 0.8
 """Once a clique holds this share of the unknowns, there is too little sparsity left to use."""
 
 PANEL_TIME, ZERO_TIME, PRODUCT_TIME = 600.0, 4.0, 0.06
-"""Nanoseconds that an iteration spends on a supernode, on a stored entry, and on one product in a BLAS call."""
+"""Nanoseconds that an iteration spends on a supernode, on a stored entry, and on one product in a dense panel."""
 
 
 class Graph(NamedTuple):
@@ -138,17 +138,17 @@ def minimum_degree(
 
 
 @kernel
-def amalgamate(parent: Ints, kind: Ints, width: Ints, rest: Ints, host: Ints) -> None:
+def amalgamate(parent: Ints, kind: Ints, width: Ints, rest: Ints, zero_time: float, host: Ints) -> None:
     """Let a panel join its parent where the zeros that this stores cost less than an update of its own.
 
-    `host` starts as the identity, and ends as the panel that each has become part of.
+    Each zero takes `zero_time`. `host` starts as the identity, and ends as the panel that each has become part of.
     """
     for k in range(len(parent)):
         p = parent[k]
         if rest[k] and kind[k] == kind[p]:
             height = width[p] + rest[p]
             zeros = width[k] * (height - rest[k])
-            if zeros * (ZERO_TIME + PRODUCT_TIME * height) < PANEL_TIME + rest[k] * rest[k] / 2:
+            if zeros * (zero_time + PRODUCT_TIME * height) < PANEL_TIME + rest[k] * rest[k] / 2:
                 host[k] = p
                 width[p] += width[k]
     for k in range(len(parent) - 1, -1, -1):

@@ -8,17 +8,19 @@ and the one with the fewest terms is taken:
     by stars    A_j = sum_r (e_r a_r' + a_r e_r'): two terms for each row r in a set that covers all entries
     rank one    A_j = a a' / a_r, where a is its first nonzero row, row r
 
-Column j of M then needs X A_j Z at the entries of all later pieces. Where those are many, one dgemm forms
+Column j of M then needs X A_j Z at the entries of all later pieces. Where those are many, one call forms
 the whole product; otherwise each entry is summed from the terms.
 """
 
 from typing import NamedTuple
 
 from sdp.arrays import Floats, Ints
-from sdp.kernels.blas import PLAIN, TRANSPOSED, axpy, clear, copy, dgemm
 from sdp.kernels.jit import Pointer, at, helper, kernel
 from sdp.kernels.ldl import Supernodes
+from sdp.kernels.packs import axpy, clear, copy
 from sdp.kernels.sparse import Rows
+from sdp.kernels.team import job, own, share, team_for
+from sdp.kernels.tiles import multiply
 
 BY_ROWS, BY_STARS, RANK_ONE = 0, 1, 2
 
@@ -51,6 +53,16 @@ class Pieces(NamedTuple):
     end: Ints
     of_place: Ints
     place_first: Ints
+
+
+class Room(NamedTuple):
+    """A team's board, and workspace with a part for each thread. `column` starts and ends at 0, `term_of` at -1."""
+
+    board: Ints
+    column: Floats
+    terms: Floats
+    term_of: Ints
+    lanes: Floats
 
 
 @helper
@@ -109,7 +121,7 @@ def fill_terms(
             full[row[e] * n + column[e]] += weight[e]
             full[column[e] * n + row[e]] += weight[e]
         copy(n * n, x, u)
-        dgemm(PLAIN, PLAIN, n, n, n, 1.0, z, n, full, n, 0.0, v, n)
+        multiply(n, n, n, 1.0, full, n, 1, z, n, False, v, n)
         return n
     if form == RANK_ONE:
         clear(n, u)
@@ -171,43 +183,48 @@ def _add_from_product(pieces: Pieces, piece: int, end: int, n: int, product: Poi
         out[owner[first[p]]] += total
 
 
+@helper
+def _assemble_column(
+    team: Pointer, j: int, side: Ints, start: Ints, pieces: Pieces, constant: Rows, nodes: Supernodes,
+    X: Floats, Z: Floats, values: Floats, diagonal: Floats, room: Room,
+) -> None:  # fmt: skip
+    out, scratch, term_of = own(team, room.column), own(team, room.terms), own(team, room.term_of)
+    for index in range(pieces.place_first[j], pieces.place_first[j + 1]):
+        p = pieces.of_place[index]
+        k = pieces.block[p]
+        n, x, z = side[k], at(X, start[k]), at(Z, start[k])
+        first, end = pieces.first[p], pieces.first[pieces.end[k]]
+        u, v, product = scratch, at(scratch, n * n), at(scratch, 2 * n * n)
+        row, column, weight = at(pieces.row, first), at(pieces.column, first), at(pieces.weight, first)
+        if n == 1:
+            owner, factor = at(pieces.owner, first), 4.0 * x[0] * z[0] * weight[0]
+            for e in range(end - first):
+                out[owner[e]] += factor * weight[e]
+            continue
+        entries = pieces.first[p + 1] - first
+        terms = fill_terms(pieces.form[p], n, entries, row, column, weight, x, z, u, v, term_of)
+        if (end - first) * (terms - 0.7) > n * n * (terms + 4) / 24 + 100:
+            multiply(n, n, terms, 1.0, u, 1, n, v, n, False, product, n)
+            _add_from_product(pieces, p, pieces.end[k], n, product, out)
+        else:
+            _add_from_terms(pieces, first, end, n, terms, u, v, out)
+    out[j] = abs(out[j])  # only rounding error can make it negative
+    for e in range(constant.first[j], constant.first[j + 1]):
+        out[constant.column[e]] = constant.value[e]
+    diagonal[j] = abs(out[j])
+    k = nodes.owner[j]
+    height, local = nodes.first[k + 1] - nodes.first[k], j - nodes.column[k]
+    rows, target = at(nodes.rows, nodes.first[k]), at(values, nodes.start[k] + local * height)
+    for i in range(local, height):
+        target[i] = out[rows[i]]
+        out[rows[i]] = 0.0
+
+
 @kernel
 def assemble(
-    side: Ints, start: Ints, pieces: Pieces, constant: Rows, nodes: Supernodes, X: Floats, Z: Floats,
-    values: Floats, diagonal: Floats, thread: int, threads: int, total: Floats, scratch: Floats, term_of: Ints,
+    room: Room, flops: int, side: Ints, start: Ints, pieces: Pieces, constant: Rows, nodes: Supernodes,
+    X: Floats, Z: Floats, values: Floats, diagonal: Floats,
 ) -> None:  # fmt: skip
-    """Write this thread's share of the columns of M + `constant` into the panels, and their diagonal.
-
-    `total` collects one column at a time; it starts and ends at 0.
-    """
-    out = at(total, 0)
-    for j in range(thread, len(nodes.owner), threads):
-        for index in range(pieces.place_first[j], pieces.place_first[j + 1]):
-            p = pieces.of_place[index]
-            k = pieces.block[p]
-            n, x, z = side[k], at(X, start[k]), at(Z, start[k])
-            first, end = pieces.first[p], pieces.first[pieces.end[k]]
-            u, v, product = at(scratch, 0), at(scratch, n * n), at(scratch, 2 * n * n)
-            row, column, weight = at(pieces.row, first), at(pieces.column, first), at(pieces.weight, first)
-            if n == 1:
-                owner, factor = at(pieces.owner, first), 4.0 * x[0] * z[0] * weight[0]
-                for e in range(end - first):
-                    out[owner[e]] += factor * weight[e]
-                continue
-            entries = pieces.first[p + 1] - first
-            terms = fill_terms(pieces.form[p], n, entries, row, column, weight, x, z, u, v, at(term_of, 0))
-            if (end - first) * (terms - 0.7) > n * n * (terms + 4) / 24 + 100:
-                dgemm(PLAIN, TRANSPOSED, n, n, terms, 1.0, v, n, u, n, 0.0, product, n)
-                _add_from_product(pieces, p, pieces.end[k], n, product, out)
-            else:
-                _add_from_terms(pieces, first, end, n, terms, u, v, out)
-        out[j] = abs(out[j])  # only rounding error can make it negative
-        for e in range(constant.first[j], constant.first[j + 1]):
-            total[constant.column[e]] = constant.value[e]
-        diagonal[j] = abs(out[j])
-        k = nodes.owner[j]
-        height, local = nodes.first[k + 1] - nodes.first[k], j - nodes.column[k]
-        rows, target = at(nodes.rows, nodes.first[k]), at(values, nodes.start[k] + local * height)
-        for i in range(local, height):
-            target[i] = out[rows[i]]
-            out[rows[i]] = 0.0
+    """Write M + `constant` into the panels, and its diagonal."""
+    work = job(_assemble_column, (side, start, pieces, constant, nodes, X, Z, values, diagonal, room))
+    share(team_for(at(room.board, 0), flops), len(nodes.owner), work)

@@ -6,9 +6,13 @@ so callers confirm a step by the Cholesky factorisation that they need next anyw
 """
 
 from sdp.arrays import Floats
-from sdp.kernels.blas import LOWER, NON_UNIT, PLAIN, TRANSPOSED, axpy, copy, dgemv, dot, dsymv, dtrsv, scale
-from sdp.kernels.blocks import Blocks, cholesky
+from sdp.kernels import dense, ldl
+from sdp.kernels.blocks import Blocks, Crew, scatter, slots_of
+from sdp.kernels.factors import Sparsity, is_sparse
 from sdp.kernels.jit import Pointer, at, helper, kernel
+from sdp.kernels.packs import axpy, clear, copy, dot, scale
+from sdp.kernels.team import Job, job, own, run, share, team_for
+from sdp.kernels.tiles import add_dots, add_rows
 
 MAX_STEPS = 48
 CHECK_EVERY = 3
@@ -17,8 +21,8 @@ SCREENED_SIDE = 48
 
 
 def scratch_size(side: int) -> int:
-    """The workspace that `longest_step` needs for blocks up to this side."""
-    return (MAX_STEPS + 2) * side + 3 * MAX_STEPS + SCREENED_SIDE**2
+    """The workspace that each thread needs for blocks up to this side."""
+    return (MAX_STEPS + 3) * side + 3 * MAX_STEPS + SCREENED_SIDE**2
 
 
 @helper
@@ -42,10 +46,42 @@ def _least_eigenvalue(n: int, diagonal: Pointer, beside: Pointer, ceiling: float
 
 
 @helper
-def _lanczos(n: int, l: Pointer, d: Pointer, ceiling: float, accuracy: float, work: Pointer) -> float:
+def _dense_image(_: Pointer, k: int, n: int, u: Pointer, d: Pointer, work: Pointer) -> None:
+    """Vector k + 1 of the workspace becomes L^-1 D L^-T times vector k. The first two are spare."""
+    image = at(work, (k + 1) * n)
+    copy(n, at(work, k * n), work)
+    dense.backward(n, n, u, work)
+    clear(n, image)
+    for i in range(0, n, 4):
+        add_dots(n - i, n - i, 1.0, at(d, i * n + i), n, at(work, i), at(image, i))
+        add_rows(n - i, n - i - 4, 1.0, at(d, i * n + i + 4), n, at(work, i), at(image, i + 4))
+    dense.forward(n, n, u, image)
+
+
+@helper
+def _sparse_image(
+    _: Pointer, k: int, blocks: Blocks, sparsity: Sparsity, block: int, U: Floats, ds: Floats, work: Pointer
+) -> None:
+    n, nodes, begin, end = blocks.side[block], sparsity.nodes, sparsity.first[block], sparsity.first[block + 1]
+    first, slots, row, column = slots_of(blocks, block)
+    corner, value = nodes.column[begin], at(ds, first)
+    place, solved, image = at(sparsity.place, corner), at(work, -corner), at(work, (k + 1) * n - corner)
+    copy(n, at(work, k * n), work)
+    ldl.sweep(False, nodes, begin, end, at(U, 0), solved, at(work, n))
+    clear(n, at(image, corner))
+    for e in range(slots):
+        r, c = place[row[e]], place[column[e]]
+        image[c] += value[e] * solved[r]
+        if r != c:
+            image[r] += value[e] * solved[c]
+    ldl.sweep(True, nodes, begin, end, at(U, 0), image, at(work, n))
+
+
+@helper
+def _lanczos(team: Pointer, n: int, image: Job, ceiling: float, accuracy: float, work: Pointer) -> float:
     """min(ceiling, least eigenvalue of L^-1 D L^-T), for a negative ceiling."""
-    diagonal, beside, overlap = work, at(work, MAX_STEPS), at(work, 2 * MAX_STEPS)
-    solved, basis = at(work, 3 * MAX_STEPS), at(work, 3 * MAX_STEPS + n)
+    basis, diagonal = at(work, 2 * n), at(work, (MAX_STEPS + 3) * n)
+    beside, overlap = at(diagonal, MAX_STEPS), at(diagonal, 2 * MAX_STEPS)
     for i in range(n):
         basis[i] = ((i + 1) * (i + 7) * 40503 & 65535) / 65536 - 0.47  # any vector without structure
     length = dot(n, basis, basis) ** 0.5
@@ -53,16 +89,16 @@ def _lanczos(n: int, l: Pointer, d: Pointer, ceiling: float, accuracy: float, wo
     for k in range(min(n, MAX_STEPS)):
         v, w = at(basis, k * n), at(basis, (k + 1) * n)
         scale(n, 1.0 / length, v)
-        copy(n, v, solved)
-        dtrsv(LOWER, TRANSPOSED, NON_UNIT, n, l, n, solved, 1)
-        dsymv(LOWER, n, 1.0, d, n, solved, 1, 0.0, w, 1)
-        dtrsv(LOWER, PLAIN, NON_UNIT, n, l, n, w, 1)
+        run(image, team, k + 2)
         diagonal[k] = dot(n, v, w)
         axpy(n, -diagonal[k], v, w)
         if k:
             axpy(n, -length, at(v, -n), w)
-        dgemv(TRANSPOSED, n, k + 1, 1.0, basis, n, w, 1, 0.0, overlap, 1)
-        dgemv(PLAIN, n, k + 1, -1.0, basis, n, overlap, 1, 1.0, w, 1)
+        clear(k + 1, overlap)
+        for i in range(0, k + 1, 4):
+            add_dots(k + 1 - i, n, 1.0, at(basis, i * n), n, w, at(overlap, i))
+        for i in range(0, k + 1, 4):
+            add_rows(k + 1 - i, n, -1.0, at(basis, i * n), n, at(overlap, i), w)
         beside[k] = length = dot(n, w, w) ** 0.5
         if not length + abs(diagonal[k]) < 1e150:
             return -1e150
@@ -77,23 +113,74 @@ def _lanczos(n: int, l: Pointer, d: Pointer, ceiling: float, accuracy: float, wo
     return min(least, ceiling)
 
 
+@helper
+def _dense_step(team: Pointer, n: int, u: Pointer, d: Pointer, step: float, accuracy: float, work: Pointer) -> float:
+    """A small block must be in the workspace."""
+    if n <= SCREENED_SIDE:
+        axpy(n * n, step, d, work)
+        if dense.cholesky(team, n, n, work, work):
+            return step
+    return -1.0 / _lanczos(team, n, job(_dense_image, (n, u, d, work)), -1.0 / step, accuracy, work)
+
+
+@helper
+def _primal_group(
+    team: Pointer, group: int, crew: Crew, blocks: Blocks, X: Floats, U: Floats, D: Floats, accuracy: float, out: Pointer
+) -> None:
+    step, work = out[group], own(team, crew.scratch)
+    for k in range(crew.begin[group], crew.end[group]):
+        n, x, d = blocks.side[k], at(X, blocks.start[k]), at(D, blocks.start[k])
+        if n > 1:
+            copy(n * n if n <= SCREENED_SIDE else 0, x, work)
+            step = _dense_step(team, n, at(U, blocks.start[k]), d, step, accuracy, work)
+        elif x[0] + step * d[0] < 0.0:
+            step = -x[0] / d[0]
+    out[group] = step
+
+
+@helper
+def _dual_group(
+    team: Pointer, group: int, crew: Crew, blocks: Blocks, sparsity: Sparsity, s: Floats, U: Floats, ds: Floats,
+    accuracy: float, out: Pointer,
+) -> None:  # fmt: skip
+    step, work = out[group], own(team, crew.scratch)
+    for k in range(crew.begin[group], crew.end[group]):
+        n, d = blocks.side[k], at(crew.spare, blocks.start[k])
+        first, slots, row, column = slots_of(blocks, k)
+        if is_sparse(sparsity, k):
+            image = job(_sparse_image, (blocks, sparsity, k, U, ds, work))
+            step = -1.0 / _lanczos(team, n, image, -1.0 / step, accuracy, work)
+        elif n > 1:
+            if n <= SCREENED_SIDE:
+                scatter(n, slots, row, column, at(s, first), work)
+            scatter(n, slots, row, column, at(ds, first), d)
+            step = _dense_step(team, n, at(U, blocks.start[k]), d, step, accuracy, work)
+        elif s[first] + step * ds[first] < 0.0:
+            step = -s[first] / ds[first]
+    out[group] = step
+
+
+@helper
+def _either(team: Pointer, turn: int, groups: int, primal: Job, dual: Job) -> None:
+    run(primal if turn < groups else dual, team, turn % groups)
+
+
 @kernel
-def longest_step(
-    blocks: Blocks, X: Floats, L: Floats, D: Floats, limit: float, accuracy: float, scratch: Floats
-) -> float:
-    """The largest a <= limit with X + a D psd, to about this relative accuracy. L is the factor of X."""
-    step, work = limit, at(scratch, 0)
-    for k in range(len(blocks.side)):
-        n, start = blocks.side[k], blocks.start[k]
-        x, d = at(X, start), at(D, start)
-        if n == 1:
-            if x[0] + step * d[0] < 0.0:
-                step = -x[0] / d[0]
-            continue
-        if n <= SCREENED_SIDE:
-            for i in range(n * n):
-                work[i] = x[i] + step * d[i]
-            if cholesky(n, work):
-                continue
-        step = -1.0 / _lanczos(n, at(L, start), d, -1.0 / step, accuracy, work)
-    return step
+def longest_steps(
+    crew: Crew, blocks: Blocks, sparsity: Sparsity, X: Floats, X_factor: Floats, dX: Floats, s: Floats,
+    S_factor: Floats, ds: Floats, a: float, b: float, accuracy: float, steps: Floats,
+) -> tuple[float, float]:  # fmt: skip
+    """How far X and S stay positive semidefinite, up to a and b and to about this relative accuracy.
+
+    If b is 0, S is not looked at. `steps` has room for two numbers for each group.
+    """
+    groups = len(crew.begin)
+    for group in range(groups):
+        steps[group], steps[groups + group] = a, b
+    primal = job(_primal_group, (crew, blocks, X, X_factor, dX, accuracy, at(steps, 0)))
+    dual = job(_dual_group, (crew, blocks, sparsity, s, S_factor, ds, accuracy, at(steps, groups)))
+    team = team_for(at(crew.board, 0), 200 * blocks.start[len(blocks.side)])
+    share(team, 2 * groups if b else groups, job(_either, (groups, primal, dual)))
+    for group in range(groups):
+        a, b = min(a, steps[group]), min(b, steps[groups + group])
+    return a, b

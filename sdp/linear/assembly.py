@@ -1,67 +1,50 @@
 """Forming the Schur complement M_ij = <A_i, H(A_j)> in the panels of its factor, each block in its cheapest way."""
 
-from functools import partial
-
 import numpy as np
 
 from sdp import memory
 from sdp.arrays import Flags, Floats, Ints, offsets, run_starts
-from sdp.cones.semidefinite import PARALLEL_SIDE
-from sdp.kernels import lanes, ldl, schur
-from sdp.kernels.blocks import Blocks
+from sdp.cones.semidefinite import Semidefinite
+from sdp.kernels import dense, lanes, ldl, schur
 from sdp.kernels.sparse import Rows
 from sdp.linear.columns import Columns, DenseColumns
 from sdp.linear.ordering import factoring_cost
-from sdp.threads import share, threaded
 
 VISIT, LANE_VISIT, LANE_CALL = 24.0, 4.0, 6e5
 """The time for one entry and one term of a column, in dgemm flops; the same in lanes; and that of starting on lanes."""
-
-PARALLEL_ASSEMBLY, LONG_ASSEMBLY = 4e7, 4e9
-"""The flops of an assembly from which starting threads pays, and from which it does so in any case."""
-
-PARALLEL_PANEL = 2e8
-"""The mean flops of a supernode from which threaded BLAS pays."""
 
 
 class Assembly:
     """The plan and the storage. `place` gives each unknown's place in the factor."""
 
     def __init__(
-        self, layout: Blocks, columns: Columns, place: Ints, nodes: ldl.Supernodes, threads: int, other_words: float
+        self, matrices: Semidefinite, columns: Columns, place: Ints, nodes: ldl.Supernodes, other_words: float
     ) -> None:
-        self._layout, self._columns, self._nodes, size = layout, columns, nodes, len(place)
-        visits = self._cut(place)
+        layout, threads, size = matrices.blocks, matrices.threads, len(place)
+        self._layout, self._columns, self._nodes = layout, columns, nodes
+        self._visits = self._cut(place)
         self._dense = DenseColumns(columns, place) if columns.dense.any() else None
-        flops = factoring_cost(nodes) + (self._dense.flops if self._dense else 0.0)
-        self.cost = visits + flops
+        self.cost = self._visits + factoring_cost(nodes) + (self._dense.flops if self._dense else 0.0)
         """The time of one assembly and factorisation, in dgemm flops."""
-        # Idle BLAS threads spin for a while, so a short assembly and its factorisation cannot both have the cores.
-        widest = int(layout.side.max(initial=0))
-        long, dominant = visits > LONG_ASSEMBLY, visits > flops and widest < PARALLEL_SIDE
-        self._threads = threads if long or (dominant and visits > PARALLEL_ASSEMBLY) else 1
-        wide = flops > PARALLEL_PANEL * len(nodes.sign)
-        self.blas_threads = threads if wide and not (dominant and self._threads > 1) else 1
 
-        rest = np.diff(nodes.first) - np.diff(nodes.column)
-        update = max([int(rest.max(initial=0)) ** 2, size, *(len(rows) ** 2 for _, rows in self._crowded)])
-        samples = max(
-            [
-                0,
-                *(
-                    lanes.workspace_size(layout.side[k], layout.first[k + 1] - layout.first[k])
-                    for k, _ in self._crowded
-                ),
-            ]
-        )
-        words = nodes.start[-1] + update + self._threads * samples + (len(self._dense.rows) ** 2 if self._dense else 0)
+        height = nodes.first[1:] - nodes.first[:-1]
+        rest = int((height - nodes.column[1:] + nodes.column[:-1]).max(initial=0))
+        cliques = [rest, len(self._dense.rows) if self._dense else 0, *(len(rows) for _, rows in self._crowded)]
+        slots = [(layout.side[k], layout.first[k + 1] - layout.first[k]) for k, _ in self._crowded]
+        update, samples = max(max(cliques) ** 2, size), max([0, *(lanes.workspace_size(*each) for each in slots)])
+        terms = 3 * matrices.widest**2
+        words = nodes.start[-1] + update + threads * samples + (threads - 1) * terms
         memory.require(words + other_words, f"the Schur complement of {size:,} constraints")
         self.values, self.diagonal = np.zeros(nodes.start[-1]), np.empty(size)
         self.update, self.positions = np.empty(update), np.empty(size, np.int64)
-        self._workspaces = [
-            (np.zeros(size), np.empty(samples), np.empty(3 * widest**2), np.full(2 * widest, -1, np.int64))
-            for _ in range(self._threads)
-        ]
+        self.board, self.scratch = matrices.crew.board, np.empty(dense.scratch_size(int(height.max(initial=0))))
+        self._room = schur.Room(
+            self.board,
+            column=np.zeros(threads * (size + 8)),
+            terms=np.empty(threads * terms),
+            term_of=np.full(threads * (2 * matrices.widest + 8), -1),
+            lanes=np.empty(threads * samples),
+        )
 
     def _cut(self, place: Ints) -> float:
         """Make the pieces, and estimate the time of their assembly."""
@@ -124,21 +107,11 @@ class Assembly:
         columns, out = self._columns, (self.values, self.diagonal)
         if len(self._changing[0]):
             self.pieces.weight[self._changing[0]] = 0.5 * columns.terms.value[self._changing[1]]
-
-        def by_columns(thread: int) -> None:
-            plan = (columns.side, columns.start, self.pieces, constant, self._nodes)
-            total, _, scratch, term_of = self._workspaces[thread]
-            schur.assemble(*plan, X, Z, *out, thread, self._threads, total, scratch, term_of)
-
-        def by_lanes(k: int, threads: int, thread: int) -> None:
-            plan = (self._layout, k, self.pieces, self._slot)
-            lanes.assemble(*plan, X, Z, self.update, thread, threads, *self._workspaces[thread][1:])
-
-        share(by_columns, self._threads)
+        plan = columns.side, columns.start, self.pieces, constant, self._nodes
+        schur.assemble(self._room, int(self._visits), *plan, X, Z, *out)
         for k, rows in self._crowded:
-            threads = self._threads if len(rows) > 4 * lanes.LANES else 1
-            share(partial(by_lanes, k, threads), threads)
+            lanes.assemble(self._room, self._layout, k, self.pieces, self._slot, X, Z, self.update)
             ldl.subtract(self._nodes, rows, self.update, *out, self.positions)
         if self._dense:
-            update = threaded(self._dense.negated, self.blas_threads)(X, Z)
-            ldl.subtract(self._nodes, self._dense.rows, update, *out, self.positions)
+            self._dense.negate(X, Z, self.board, self.update, self.scratch)
+            ldl.subtract(self._nodes, self._dense.rows, self.update, *out, self.positions)

@@ -14,7 +14,7 @@ import numpy as np
 
 from sdp.arrays import Flags, Floats, Ints, run_starts
 from sdp.cones.cone import Cone, Linearisation
-from sdp.kernels import sparse
+from sdp.kernels import ldl, sparse
 
 DENSE_SHARE, FEWEST_DENSE, SHORTEST_DENSE = 0.2, 8, 12
 """dsyrk pays for columns that meet this share of the constraints, if there are that many and they are that long."""
@@ -93,7 +93,7 @@ class Columns:
 
 
 class DenseColumns:
-    """The columns that go through dsyrk, over the places that they meet."""
+    """The columns that are multiplied as one dense matrix, over the places that they meet."""
 
     def __init__(self, columns: Columns, place: Ints) -> None:
         terms, blocks = columns.terms, columns.dense.nonzero()[0]
@@ -110,14 +110,10 @@ class DenseColumns:
         self._start, self._positive = columns.start[blocks], np.searchsorted(blocks, columns.first_negative)
         self.flops = float(len(blocks) * len(self.rows) ** 2)
 
-    def negated(self, X: Floats, Z: Floats) -> Floats:
-        """Minus the sum of their outer products, as a lower triangle stored by columns."""
-        from scipy.linalg.blas import dsyrk
-
+    def negate(self, X: Floats, Z: Floats, board: Ints, out: Floats, scratch: Floats) -> None:
+        """Write minus the sum of their outer products, as a lower triangle stored by columns."""
         self._matrix.ravel()[self._target] = self._value[self._source]
         F = np.multiply(self._matrix, np.sqrt(np.abs(X[self._start] * Z[self._start]))[:, None], out=self._scaled)
-        total = np.zeros((len(self.rows),) * 2, order="F")
+        out[: len(self.rows) ** 2] = 0.0
         for sign, part in ((-1.0, F[: self._positive]), (1.0, F[self._positive :])):
-            if len(part):
-                dsyrk(sign, part.T, 1.0, total, lower=1, overwrite_c=1)
-        return total.ravel("F")
+            ldl.add_square(board, len(self.rows), sign, part.ravel(), out, scratch)

@@ -8,9 +8,9 @@ import numpy as np
 
 from sdp.arrays import Floats, Ints, offsets, ranges, ranks, run_starts
 from sdp.kernels.ldl import Supernodes
-from sdp.kernels.ordering import DENSE_SHARE, POSTPONED, Graph, amalgamate, minimum_degree
+from sdp.kernels.ordering import DENSE_SHARE, POSTPONED, ZERO_TIME, Graph, amalgamate, minimum_degree
 
-ALWAYS_DENSE = 100
+ALWAYS_DENSE = 80
 """With fewer constraints than this, factoring densely costs less than finding an order."""
 
 CROWDED = 10.0
@@ -21,8 +21,9 @@ CONSTRAINT, NEGATIVE, POSITIVE = 0, 1, 2
 
 
 def eliminate(
-    kind: Ints, pieces: tuple[Ints, Ints], coupling: tuple[Ints, Ints], effort: Floats, eager: int = 0
-) -> tuple[Ints, Supernodes]:
+    kind: Ints, pieces: tuple[Ints, Ints], coupling: tuple[Ints, Ints], effort: Floats, eager: int = 0,
+    zero_time: float = ZERO_TIME,
+) -> tuple[Ints, Supernodes]:  # fmt: skip
     """The place of each unknown, and the factor's structure.
 
     `pieces` are the distinct (constraint, block) pairs, and `coupling` the (constraint, later unknown) pairs.
@@ -45,7 +46,7 @@ def eliminate(
         panel[left[first]], left = len(rest), left[~first]
         rest, later = np.append(rest, len(left)), np.append(later, left)
     if not is_dense:
-        panel, rest, later = _amalgamated(kind, panel, rest, later)
+        panel, rest, later = _amalgamated(kind, panel, rest, later, zero_time)
 
     order = np.lexsort((-effort, panel))
     place, owner, width = ranks(order), panel[order], np.bincount(panel)
@@ -98,11 +99,11 @@ def _sparse(kind: Ints, pieces: tuple[Ints, Ints], coupling: tuple[Ints, Ints]) 
         room *= 4
 
 
-def _amalgamated(kind: Ints, panel: Ints, rest: Ints, later: Ints) -> tuple[Ints, Ints, Ints]:
+def _amalgamated(kind: Ints, panel: Ints, rest: Ints, later: Ints, zero_time: float) -> tuple[Ints, Ints, Ints]:
     first, host = offsets(rest)[:-1], np.arange(len(rest))
     parent, panel_kind = np.zeros((2, len(rest)), np.int64)
     parent[rest > 0] = np.minimum.reduceat(panel[later], first[rest > 0])
     panel_kind[panel] = kind
-    amalgamate(parent, panel_kind, np.bincount(panel), rest, host)
+    amalgamate(parent, panel_kind, np.bincount(panel), rest, zero_time, host)
     kept, number = np.unique(host, return_inverse=True)
     return number[panel], rest[kept], later[ranges(first[kept], rest[kept])]

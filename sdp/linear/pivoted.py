@@ -26,8 +26,8 @@ def can_pivot(reduced: Reduced) -> bool:
 class PivotedMatrix(SupernodalMatrix):
     """K, equilibrated and factored with partial pivoting."""
 
-    def __init__(self, reduced: Reduced, threads: int) -> None:
-        super().__init__(reduced, threads, is_careful=True)
+    def __init__(self, reduced: Reduced) -> None:
+        super().__init__(reduced, is_careful=True)
         memory.require(4.0 * len(self._place) ** 2, "a dense Newton matrix")
         self.shift = FIRST_SHIFT
 
@@ -57,6 +57,7 @@ class PivotedMatrix(SupernodalMatrix):
             rows = nodes.rows[nodes.first[k] : nodes.first[k + 1]]
             panel = self._values[nodes.start[k] : nodes.start[k + 1]].reshape(-1, len(rows))
             K[nodes.column[k] : nodes.column[k + 1], rows] = panel
+        K = np.triu(K)
         K += K.T
         np.fill_diagonal(K, (1 + self.shift) * self._diagonal)
         return K

@@ -13,7 +13,6 @@ from sdp.linear.assembly import Assembly
 from sdp.linear.columns import Columns
 from sdp.linear.ordering import CONSTRAINT, NEGATIVE, POSITIVE, eliminate, factoring_cost
 from sdp.presolve.reduced import Reduced
-from sdp.threads import threaded
 
 FIRST_SHIFT, SHIFT_GROWTH, LAST_SHIFT = 1e-15, 8.0, 1e-4
 """Relative shifts of the diagonal, tried in turn while rounding makes K singular. Refinement undoes them."""
@@ -54,7 +53,7 @@ class NewtonMatrix(Protocol):
 class SupernodalMatrix:
     """K as the panels of its factor. The unknowns are the constraints, the free variables, and the border."""
 
-    def __init__(self, reduced: Reduced, threads: int, *, is_careful: bool = False) -> None:
+    def __init__(self, reduced: Reduced, *, is_careful: bool = False) -> None:
         """A careful matrix has no border, and its free variables wait."""
         cone, A, m = reduced.cone, reduced.A.rows, len(reduced.b)
         constraint, free = np.repeat(np.arange(m), A.first[1:] - A.first[:-1]), A.column >= cone.slots
@@ -82,7 +81,7 @@ class SupernodalMatrix:
         self.is_hasty = self.is_eager or len(border) > 0
         self._constant = self._place_coupling(coupling, np.where(kind[self._known :] == POSITIVE, 1.0, -1.0))
         others = memory.block_words(reduced.splitting.sizes, cone.blocks.side)
-        self._assembly = assembly = Assembly(cone.blocks, columns, self._place, self._nodes, threads, others)
+        self._assembly = assembly = Assembly(cone.matrices, columns, self._place, self._nodes, others)
         self._values, self._diagonal, self.cost = assembly.values, assembly.diagonal, assembly.cost
         self.shift = FREE_SHIFT if len(kind) > m else 0.0
 
@@ -132,11 +131,9 @@ class SupernodalMatrix:
         return nodes.start[k] + (place - nodes.column[k]) * (nodes.first[k + 1] - nodes.first[k] + 1)
 
     def factor(self) -> bool:
-        factor, scratch = (
-            threaded(ldl.factor, self._assembly.blas_threads),
-            (self._assembly.update, self._assembly.positions),
-        )
-        return factor(self._nodes, self._values, self._diagonal, self.shift, *scratch)
+        assembly = self._assembly
+        scratch = assembly.update, assembly.scratch, assembly.positions
+        return ldl.factor(assembly.board, self._nodes, self._values, self._diagonal, self.shift, *scratch)
 
     def shift_further(self) -> bool:
         self.shift = max(self.shift * SHIFT_GROWTH, FIRST_SHIFT)

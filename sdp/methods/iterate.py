@@ -1,5 +1,6 @@
 """Points inside the cone, and steps between them."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +46,6 @@ class Iterate(NamedTuple):
     x: Floats
     y: Floats
     s: Floats
-    S: Floats
     S_factor: Factor
     primal_residual: Floats
     """b - A x"""
@@ -67,13 +67,13 @@ class _Factored(NamedTuple):
     step: float = 0.0
 
 
-def _iterate(reduced: Reduced, X: _Factored, u: Floats, y: Floats, s: Floats, S: _Factored) -> Iterate:
-    x = reduced.cone.sample(X.matrix, u)
+def _iterate(reduced: Reduced, X: _Factored, u: Floats, y: Floats, S: _Factored) -> Iterate:
+    x, s = reduced.cone.sample(X.matrix, u), S.matrix
     residuals = reduced.b - reduced.A.apply(x), reduced.c - reduced.A.adjoint(y) - s
     p, d = reduced.c.dot(x), reduced.b.dot(y)
     measures = float(p), float(d), float(p - d), float(s.dot(x)) / reduced.cone.order
     misses = floats(residuals[0]), floats(residuals[1])
-    return Iterate(X.matrix, X.factor, x, y, s, S.matrix, S.factor, *residuals, *misses, *measures, (X.step, S.step))
+    return Iterate(X.matrix, X.factor, x, y, s, S.factor, *residuals, *misses, *measures, (X.step, S.step))
 
 
 def starting_point(reduced: Reduced, dual_start: float = BOLD_START, primal_start: float = START_X) -> Iterate:
@@ -89,26 +89,21 @@ def resumed(reduced: Reduced, point: Snapshot) -> Iterate:
     """The iterate at this point, in the precision of this problem."""
     cone = reduced.cone
     X, x, y, s = map(cone.numbers, point)
-    S = cone.expand(s)
-    X_factor, S_factor = cone.factor(X), cone.factor(S)
+    X_factor, S_factor = cone.factor(X), cone.factor_slack(s)
     if X_factor is None or S_factor is None:
         raise Breakdown("the start is outside the cone")
-    return _iterate(reduced, _Factored(X, X_factor), x[cone.slots :], y, s, _Factored(S, S_factor))
+    return _iterate(reduced, _Factored(X, X_factor), x[cone.slots :], y, _Factored(s, S_factor))
 
 
 def longest_steps(cone: Cone, point: Iterate, d: Direction, limit: float, accuracy: float) -> tuple[float, float]:
     """How far X and S can each move before leaving the cone, up to the limit."""
-    return (
-        cone.longest_step(point.X, point.X_factor, d.X, limit, accuracy),
-        cone.longest_step(point.S, point.S_factor, cone.expand(d.s), limit, accuracy),
-    )
+    return cone.longest_steps(point.X, point.X_factor, d.X, point.s, point.S_factor, d.s, limit, accuracy)
 
 
-def _inside(cone: Cone, X: Floats, D: Floats, step: float) -> _Factored:
+def _inside(move: Callable[[Floats, float, Floats], tuple[Floats, Factor | None]], X: Floats, D: Floats, step: float) -> _Factored:
     for shortening in BACKTRACKS:
-        moved = step * D
-        moved += X
-        if (factor := cone.factor(moved)) is not None:
+        moved, factor = move(X, step, D)
+        if factor is not None:
             return _Factored(moved, factor, step)
         step *= shortening
     raise Breakdown("no step stays inside the cone")
@@ -117,6 +112,6 @@ def _inside(cone: Cone, X: Floats, D: Floats, step: float) -> _Factored:
 def advance(reduced: Reduced, point: Iterate, d: Direction, primal_step: float, dual_step: float) -> Iterate:
     """Take these steps, or shorter ones if they would leave the cone."""
     cone = reduced.cone
-    X, S = _inside(cone, point.X, d.X, primal_step), _inside(cone, point.S, cone.expand(d.s), dual_step)
+    X, S = _inside(cone.moved, point.X, d.X, primal_step), _inside(cone.moved_slack, point.s, d.s, dual_step)
     u = point.x[cone.slots :] + X.step * d.x[cone.slots :]
-    return _iterate(reduced, X, u, point.y + S.step * d.y, point.s + S.step * d.s, S)
+    return _iterate(reduced, X, u, point.y + S.step * d.y, S)

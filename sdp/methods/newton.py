@@ -110,11 +110,7 @@ class NewtonSystem:
         dy, du, Rd = solution[:m], solution[m:], target.dual_share * self._Rd
         ds = Rd - reduced.A.adjoint(dy)
         ds[cone.slots :] = 0.0
-        dX = at.dense(self._first_order(ds, dy, Rd, Q))
-        dX += point.X
-        if target.mu:
-            dX -= target.mu * at.Z
-        dX *= -1.0
+        dX = at.dense(-1.0, point.X, target.mu, self._first_order(ds, dy, Rd, Q))
         return Direction(dX, cone.sample(dX, du), dy, ds, Rd)
 
     def refined(self, target: Target, d: Direction) -> Direction:
@@ -178,7 +174,7 @@ class NewtonSystem:
         reduced, cone, dy = self._reduced, self._reduced.cone, correction[: len(d.y)]
         ds = -reduced.A.adjoint(dy)
         ds[cone.slots :] = 0.0
-        dX = d.X - self._at.dense(self._first_order(ds, dy))
+        dX = self._at.dense(1.0, d.X, 0.0, self._first_order(ds, dy))
         du = d.x[cone.slots :] + correction[len(d.y) :]
         return Direction(dX, cone.sample(dX, du), d.y + dy, d.s + ds, d.Rd)
 

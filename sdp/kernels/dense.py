@@ -1,0 +1,191 @@
+"""Cholesky factors, inverses and products of dense matrices, shared among a team.
+
+A matrix is stored row by row, and a factor is the upper triangular U with A = U'U. A *strip* is a copy of as many
+columns as a pack has, in which each row follows the one before.
+"""
+
+from sdp.kernels.jit import Pointer, at, helper
+from sdp.kernels.packs import aligned, clear, load, plus, prefetch, store, times, width
+from sdp.kernels.team import hands, job, share, team_for
+from sdp.kernels.tiles import add_dots, add_rows, multiply, put, substitute, tile
+
+PANEL = 96
+"""The rows that a factorisation eliminates at a time. Two strips of this length fit the fastest cache."""
+
+NARROW_BANDS = 512
+"""Up to this side, an inverse goes by bands of one pack. Beyond, by wider ones, for BLAS."""
+
+TILE = 16
+"""Transposing goes by squares of this side, to stay in the cache."""
+
+
+def scratch_size(side: int) -> int:
+    """The workspace that `cholesky` and `add_square` need for matrices up to this side."""
+    return PANEL * (side + 17)
+
+
+@helper
+def _small_cholesky(n: int, a: Pointer, lda: int) -> bool:
+    for j in range(0, n, width()):
+        count, corner = min(width(), n - j), at(a, j * lda + j)
+        if j:
+            substitute(j, count, a, 1, lda, at(a, j), lda)
+            multiply(count, count, j, -1.0, at(a, j), 1, lda, at(a, j), lda, True, corner, lda)
+        for i in range(count):
+            row, pivot = load(at(corner, i * lda), count), corner[i * lda + i]
+            for k in range(i):
+                above = corner[k * lda + i]
+                row, pivot = plus(row, -above, load(at(corner, k * lda), count)), pivot - above * above
+            if not pivot > 0.0:
+                return False
+            store(at(corner, i * lda), count, times(pivot**-0.5, row))
+            corner[i * lda + i] = pivot**0.5
+    return True
+
+
+@helper
+def _copy_strip(_: Pointer, strip: int, rows: int, n: int, b: Pointer, ld: int, strips: Pointer, divides: bool) -> None:
+    """If it divides, then by the transpose of the triangle that B follows, and in B too."""
+    j, own = strip * width(), at(strips, strip * width() * rows)
+    for i in range(rows):
+        store(at(own, i * width()), width(), load(at(b, i * ld + j), n - j))
+    if divides:
+        substitute(rows, width(), at(b, -rows), 1, ld, own, width())
+        for i in range(rows):
+            store(at(b, i * ld + j), n - j, load(at(own, i * width()), width()))
+
+
+@helper
+def _add_band(
+    _: Pointer, strip: int, rows: int, n: int, depth: int, weight: float, strips: Pointer, c: Pointer, ld: int
+) -> None:
+    """Add weight B'B to the rows of C that have the numbers of this strip's columns, from the diagonal on."""
+    top = strip * width()
+    for j in range(top, n, width()):
+        for i in range(top, min(top + width(), rows), 4):
+            target = at(c, i * ld + j)
+            for k in range(4):
+                prefetch(at(target, k * ld + width()))
+                prefetch(at(target, k * ld + width() + 8))
+            packs = tile(4, width(), depth, at(strips, top * depth + i - top), 1, width(), at(strips, j * depth), width())
+            put(rows - i, n - j, weight, packs, True, target, ld)
+
+
+@helper
+def _add_panel(
+    team: Pointer, rows: int, n: int, depth: int, weight: float, b: Pointer, ldb: int, divides: bool,
+    c: Pointer, ldc: int, scratch: Pointer,
+) -> None:  # fmt: skip
+    team, strips = team_for(team, depth * n * max(rows, depth) // 8), aligned(scratch)
+    share(team, -(-n // width()), job(_copy_strip, (depth, n, b, ldb, strips, divides)))
+    share(team, -(-rows // width()), job(_add_band, (rows, n, depth, weight, strips, c, ldc)))
+
+
+@helper
+def cholesky(team: Pointer, rows: int, n: int, a: Pointer, scratch: Pointer) -> bool:
+    """Overwrite the first rows of a matrix of side n with those of its factor. False if there is none.
+
+    Nothing below the diagonal counts, and some of it is spoilt.
+    """
+    for i in range(0, rows, PANEL):
+        size, corner = min(PANEL, rows - i), at(a, i * n + i)
+        if not _small_cholesky(size, corner, n):
+            return False
+        if i + size < n:
+            beside, trailing = at(corner, size), at(corner, size * (n + 1))
+            _add_panel(team, rows - i - size, n - i - size, size, -1.0, beside, n, True, trailing, n, scratch)
+    return True
+
+
+@helper
+def add_square(team: Pointer, n: int, depth: int, weight: float, b: Pointer, ldb: int, c: Pointer, scratch: Pointer) -> None:
+    """Add weight B'B to the upper triangle of C, whose side is n."""
+    for i in range(0, depth, PANEL):
+        _add_panel(team, n, n, min(PANEL, depth - i), weight, at(b, i * ldb), ldb, False, c, n, scratch)
+
+
+@helper
+def forward(rows: int, n: int, u: Pointer, x: Pointer) -> None:
+    """The part of x = U'^-1 x that needs the first rows of U."""
+    for top in range(0, rows, 4):
+        count, d, own = min(4, rows - top), at(u, top * n + top), at(x, top)
+        for i in range(4):
+            if i < count:
+                value = own[i]
+                for k in range(i):
+                    value -= d[k * n + i] * own[k]
+                own[i] = value * (1.0 / d[i * n + i])
+        add_rows(count, n - top - count, -1.0, at(d, count), n, own, at(own, count))
+
+
+@helper
+def backward(rows: int, n: int, u: Pointer, x: Pointer) -> None:
+    """The same of x = U^-1 x."""
+    for top in range((rows - 1) & ~3, -1, -4):
+        count, d, own = min(4, rows - top), at(u, top * n + top), at(x, top)
+        add_dots(count, n - top - count, -1.0, at(d, count), n, at(own, count), own)
+        for i in range(3, -1, -1):
+            if i < count:
+                value = own[i]
+                for k in range(3, i, -1):
+                    value -= d[i * n + k] * own[k] if k < count else 0.0
+                own[i] = value * (1.0 / d[i * n + i])
+
+
+@helper
+def _invert_band(_: Pointer, band: int, size: int, n: int, u: Pointer, w: Pointer) -> None:
+    j = band * size
+    columns, corner = min(size, n - j), at(w, j * n + j)
+    for i in range(n - j):
+        clear(columns, at(corner, i * n))
+    for i in range(columns):
+        corner[i * n + i] = 1.0
+    for i in range(j, n, PANEL):
+        rows, own = min(PANEL, n - i), at(w, i * n + j)
+        if i > j:
+            multiply(rows, columns, i - j, -1.0, at(u, j * n + i), 1, n, corner, n, True, own, n)
+        substitute(rows, columns, at(u, i * n + i), 1, n, own, n)
+
+
+@helper
+def _square_band(_: Pointer, band: int, size: int, n: int, w: Pointer, z: Pointer) -> None:
+    j = band * size
+    rows, below = min(size, n - j), at(w, j * n)
+    multiply(rows, j + rows, n - j, 1.0, at(below, j), 1, n, below, n, False, at(z, j * n), n)
+
+
+@helper
+def invert(team: Pointer, n: int, u: Pointer, z: Pointer, w: Pointer) -> None:
+    """Set the lower triangle of Z to that of (U'U)^-1, which is W'W for W = U'^-1."""
+    team, size = team_for(team, n * n * n // 8), width() if n <= NARROW_BANDS else 16 * min(n // 128, 12)
+    share(team, -(-n // size), job(_invert_band, (size, n, u, w)))
+    share(team, -(-n // size), job(_square_band, (size, n, w, z)))
+
+
+@helper
+def _product_part(_: Pointer, part: int, size: int, n: int, a: Pointer, b: Pointer, is_added: bool, c: Pointer) -> None:
+    top = part * size
+    multiply(min(size, n - top), n, n, 1.0, at(a, top * n), n, 1, b, n, is_added, at(c, top * n), n)
+
+
+@helper
+def product(team: Pointer, n: int, a: Pointer, b: Pointer, is_added: bool, c: Pointer) -> None:
+    """Set C to A B, or add that, for square matrices."""
+    team = team_for(team, n * n * n)
+    size = -(-n // (4 * hands(team))) * 4
+    share(team, -(-n // size), job(_product_part, (size, n, a, b, is_added, c)))
+
+
+@helper
+def _transpose_band(_: Pointer, band: int, n: int, a: Pointer, out: Pointer, is_upper: bool) -> None:
+    top = band * TILE
+    for left in range(top if is_upper else 0, n, TILE):
+        for i in range(top, min(top + TILE, n)):
+            for j in range(max(left, i + 1) if is_upper else left, min(left + TILE, n)):
+                out[i * n + j] = a[j * n + i]
+
+
+@helper
+def transpose(team: Pointer, n: int, a: Pointer, out: Pointer, is_upper: bool) -> None:
+    """Write A' to `out`, or only above its diagonal. Then `out` may be A."""
+    share(team_for(team, 30 * n * n), -(-n // TILE), job(_transpose_band, (n, a, out, is_upper)))

@@ -1,0 +1,135 @@
+"""The products of block-diagonal matrices that make up dX = mu Z - X - sym(Z T), where T = dS X + ... and Z = S^-1."""
+
+from sdp.arrays import Floats
+from sdp.kernels import dense
+from sdp.kernels.blocks import Blocks, Crew, for_groups, gather, scatter, slots_of
+from sdp.kernels.dense import TILE
+from sdp.kernels.factors import Sparsity, is_sparse, solve_block
+from sdp.kernels.jit import Pointer, at, helper, inlined, kernel
+from sdp.kernels.packs import LANES, dot, load_lanes, plus, store
+from sdp.kernels.team import job, share, team_for
+
+BATCH = 64
+"""The slots that a thread samples at a time."""
+
+
+@inlined
+def _is_crowded(n: int, slots: int) -> bool:
+    """Whether one dense product beats two vector operations for each slot."""
+    return 5 * slots * (n + 32) > n * n * n
+
+
+@helper
+def _product_strip(
+    _: Pointer, strip: int, n: int, slots: int, row: Pointer, column: Pointer, s: Pointer, x: Pointer, is_added: bool,
+    t: Pointer,
+) -> None:  # fmt: skip
+    """LANES columns of T. The slots of a row follow each other, so its sum can stay in registers."""
+    count, x, t, e = n - strip * LANES, at(x, strip * LANES), at(t, strip * LANES), 0
+    for r in range(0 if is_added else n):
+        store(at(t, r * n), count, load_lanes(x, 0))
+    for r in range(n):
+        own = load_lanes(at(x, r * n), count)
+        sums = plus(load_lanes(at(t, r * n), count), s[e], own)
+        e += 1
+        while e < slots and row[e] == r:
+            if s[e] != 0.0:
+                sums, other = plus(sums, s[e], load_lanes(at(x, column[e] * n), count)), at(t, column[e] * n)
+                store(other, count, plus(load_lanes(other, count), s[e], own))
+            e += 1
+        store(at(t, r * n), count, sums)
+
+
+@helper
+def _product_group(
+    team: Pointer, group: int, crew: Crew, blocks: Blocks, s: Floats, X: Floats, is_added: bool, T: Floats
+) -> None:
+    for k in range(crew.begin[group], crew.end[group]):
+        n, x, t = blocks.side[k], at(X, blocks.start[k]), at(T, blocks.start[k])
+        first, slots, row, column = slots_of(blocks, k)
+        value, nonzeros = at(s, first), 0
+        if n == 1:
+            t[0] = value[0] * x[0] + (t[0] if is_added else 0.0)
+            continue
+        for e in range(slots):
+            nonzeros += value[e] != 0.0
+        if _is_crowded(n, nonzeros + slots // 8):
+            scatter(n, slots, row, column, value, at(crew.spare, blocks.start[k]))
+            dense.product(team, n, at(crew.spare, blocks.start[k]), x, is_added, t)
+        else:
+            work = job(_product_strip, (n, slots, row, column, value, x, is_added, t))
+            share(team_for(team, 10 * n * slots + 30 * n * n), -(-n // LANES), work)
+
+
+@kernel
+def product(crew: Crew, blocks: Blocks, s: Floats, X: Floats, is_added: bool, T: Floats) -> None:
+    """Set T to S X for a sparse S, or add that."""
+    for_groups(crew, job(_product_group, (crew, blocks, s, X, is_added, T)))
+
+
+@helper
+def _combine_band(_: Pointer, band: int, n: int, weight: float, x: Pointer, mu: float, z: Pointer, p: Pointer) -> None:
+    top = band * TILE
+    for left in range(top, n, TILE):
+        for i in range(top, min(top + TILE, n)):
+            for j in range(max(left, i), min(left + TILE, n)):
+                above, below = i * n + j, j * n + i
+                p[above] = p[below] = mu * z[above] + weight * x[above] - 0.5 * (p[above] + p[below])
+
+
+@helper
+def _combine_group(
+    team: Pointer, group: int, crew: Crew, blocks: Blocks, sparsity: Sparsity, weight: float, X: Floats, mu: float,
+    Z: Floats, U: Floats, T: Floats, out: Floats,
+) -> None:  # fmt: skip
+    for k in range(crew.begin[group], crew.end[group]):
+        n, start = blocks.side[k], blocks.start[k]
+        x, z, t, p = at(X, start), at(Z, start), at(T, start), at(out, start)
+        if n == 1:
+            p[0] = mu * z[0] + weight * x[0] - z[0] * t[0]
+            continue
+        if is_sparse(sparsity, k):
+            solve_block(team, sparsity, k, n, U, t, False, p, crew.scratch)
+        else:
+            dense.product(team, n, z, t, False, p)
+        share(team_for(team, 30 * n * n), -(-n // TILE), job(_combine_band, (n, weight, x, mu, z, p)))
+
+
+@kernel
+def combine(
+    crew: Crew, blocks: Blocks, sparsity: Sparsity, weight: float, X: Floats, mu: float, Z: Floats, U: Floats,
+    T: Floats, out: Floats,
+) -> None:  # fmt: skip
+    """out = weight X + mu Z - (Z T + T'Z) / 2, where U is the factor of S."""
+    for_groups(crew, job(_combine_group, (crew, blocks, sparsity, weight, X, mu, Z, U, T, out)))
+
+
+@helper
+def _sample_batch(
+    _: Pointer, batch: int, n: int, slots: int, row: Pointer, column: Pointer, z: Pointer, turned: Pointer, out: Pointer
+) -> None:
+    for e in range(batch * BATCH, min((batch + 1) * BATCH, slots)):
+        r, c = row[e], column[e]
+        out[e] = dot(n, at(z, r * n), at(turned, c * n)) + (dot(n, at(z, c * n), at(turned, r * n)) if r != c else 0.0)
+
+
+@helper
+def _sample_group(team: Pointer, group: int, crew: Crew, blocks: Blocks, Z: Floats, T: Floats, out: Floats) -> None:
+    for k in range(crew.begin[group], crew.end[group]):
+        n, z, t, work = blocks.side[k], at(Z, blocks.start[k]), at(T, blocks.start[k]), at(crew.spare, blocks.start[k])
+        first, slots, row, column = slots_of(blocks, k)
+        if n == 1:
+            out[first] = z[0] * t[0]
+        elif _is_crowded(n, slots):
+            dense.product(team, n, z, t, False, work)
+            gather(n, slots, row, column, work, at(out, first))
+        else:
+            dense.transpose(team, n, t, work, False)
+            dots = job(_sample_batch, (n, slots, row, column, z, work, at(out, first)))
+            share(team_for(team, 10 * n * slots), -(-slots // BATCH), dots)
+
+
+@kernel
+def sample_product(crew: Crew, blocks: Blocks, Z: Floats, T: Floats, out: Floats) -> None:
+    """`sample` of Z T. Where slots are few, only their entries of the product are computed."""
+    for_groups(crew, job(_sample_group, (crew, blocks, Z, T, out)))
