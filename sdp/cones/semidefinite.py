@@ -24,7 +24,9 @@ def _groups(side: Ints, threads: int) -> tuple[Ints, Ints, int]:
         return np.zeros(1, np.int64), np.array([len(side)]), 1
     is_wide = cost > 1.3 * cost.sum() / threads
     narrow = np.where(is_wide, 0.0, cost)
-    begin = run_starts((narrow.cumsum() - narrow / 2) // (narrow.sum() / (4 * threads) + 1), is_wide * np.arange(1, len(side) + 1))
+    begin = run_starts(
+        (narrow.cumsum() - narrow / 2) // (narrow.sum() / (4 * threads) + 1), is_wide * np.arange(1, len(side) + 1)
+    )
     order = is_wide[begin].argsort(kind="stable")
     return begin[order], np.append(begin[1:], len(side))[order], len(begin) - int(is_wide.sum())
 

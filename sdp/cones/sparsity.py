@@ -36,7 +36,10 @@ def find_sparsity(layout: Blocks) -> Sparsity:
     parts: list[tuple[Ints, ...]] = []
     for k, (place, nodes) in found.items():
         own = slice(layout.first[k], layout.first[k + 1])
-        count[k], entry[own] = len(nodes.sign), layout.start[k] + _entries(nodes, place[layout.row[own]], place[layout.column[own]])
+        count[k], entry[own] = (
+            len(nodes.sign),
+            layout.start[k] + _entries(nodes, place[layout.row[own]], place[layout.column[own]]),
+        )
         start = layout.start[k] + nodes.start[:-1]
         parts.append((np.diff(nodes.column), start, np.diff(nodes.first), corner + nodes.rows, corner + place))
         corner += len(place)
@@ -51,7 +54,9 @@ def _sparse_factor(layout: Blocks, k: int) -> tuple[Ints, Supernodes] | None:
     ends = np.array([layout.row[own], layout.column[own]])
     ends = ends[:, ends[0] != ends[1]]
     edges = ends.ravel(), np.tile(np.arange(ends.shape[1]), 2)
-    place, nodes = eliminate(np.full(n, CONSTRAINT), edges, (_NOTHING, _NOTHING), np.zeros(n), 0, ZERO_TIME + LANE_TIME * n)
+    place, nodes = eliminate(
+        np.full(n, CONSTRAINT), edges, (_NOTHING, _NOTHING), np.zeros(n), 0, ZERO_TIME + LANE_TIME * n
+    )
     width = np.diff(nodes.column)
     return (place, nodes) if nodes.start[-1] - width @ (width - 1) / 2 <= FULLEST * n * n else None
 

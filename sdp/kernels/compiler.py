@@ -6,6 +6,7 @@ around the call, and raises TypeError for an argument that does not fit.
 
 import contextlib
 import functools
+import gc
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -18,6 +19,7 @@ from numba import types
 from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate
 from numba.extending import intrinsic, register_jitable
 
 from sdp.arrays import Floats, Ints
@@ -55,21 +57,51 @@ _C_CONTIGUOUS = 1
 _NUMBA_SYMBOL = re.compile(rb"\0(_?numba_|NRT_|__svml|__powi|__\w+ti3\0)")
 """What machine code may call that, on Linux, only numba provides."""
 
+_objects: dict[bytes, bytes] = {}
+"""The machine code of each function that has been compiled, by its symbol."""
+
 
 @contextlib.contextmanager
 def _jit_enabled() -> Iterator[None]:
-    """Kernels use pointers and cannot run as Python, so NUMBA_DISABLE_JIT does not apply to them."""
+    """Kernels use pointers and cannot run as Python, so NUMBA_DISABLE_JIT does not apply to them.
+
+    Looking for garbage among the compiler's many objects would take a tenth of its time.
+    """
     config: Any = numba.config
     with global_compiler_lock:
         usual, config.DISABLE_JIT = config.DISABLE_JIT, 0
+        was_collecting = gc.isenabled()
+        gc.disable()
         try:
             yield
         finally:
             config.DISABLE_JIT = usual
+            if was_collecting:
+                gc.enable()
 
 
-def register(helper: Callable[..., Any], is_inlined: bool) -> None:
-    register_jitable(**_OPTIONS, forceinline=is_inlined)(helper)
+def register_inlined(function: Callable[..., Any]) -> None:
+    register_jitable(**_OPTIONS, forceinline=True)(function)
+
+
+def helper_type(function: Callable[..., Any]) -> Any:
+    """Callers only name a helper's symbol. Numba's own way is to compile a copy into each of them."""
+
+    class Template(AbstractTemplate):
+        key = staticmethod(function)
+
+        def generic(self, arguments: Any, _: Any) -> Any:
+            return _compiled(function, tuple(map(types.unliteral, arguments))).signature
+
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        body = context.declare_function(builder.module, _compiled(function, signature.args).fndesc)
+        status, value = context.call_conv.call_function(builder, body, signature.return_type, signature.args, values)
+        with cgutils.if_unlikely(builder, status.is_error):
+            context.call_conv.return_status_propagate(builder, status)
+        return value
+
+    cpu_target.target_context.insert_func_defn([(call, function, (types.VarArg(types.Any),))])
+    return types.Function(Template)
 
 
 def intrinsic_type(definition: Callable[..., Any]) -> Any:
@@ -84,20 +116,22 @@ def offer_symbols() -> None:
 
 
 @functools.cache
-def dispatcher(function: Callable[..., Any]) -> Any:
+def _compiled(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
     with _jit_enabled():
-        return numba.njit(**_OPTIONS)(function)
+        dispatcher = numba.njit(**_OPTIONS)(function)
+        dispatcher.compile(signature)
+        result = dispatcher.overloads[signature]
+        _, _, (_objects[result.fndesc.mangled_name.encode()], _) = result.library.serialize_using_object_code()
+    return result
 
 
 def compile_kernel(function: Callable[..., Any]) -> Code:
     signature = tuple(_numba_type(hint) for name, hint in get_type_hints(function).items() if name != "return")
-    symbol = f"{function.__module__}.{function.__name__}"
-    with _jit_enabled():
-        dispatcher(function).compile(signature)
-        result = dispatcher(function).overloads[signature]
-        _, _, (body, _) = result.library.serialize_using_object_code()
-        entry = target_machine().emit_object(binding.parse_assembly(str(_Entry(result, symbol).builder.module)))
-    return Code(symbol, (body, entry), sys.platform != "linux" or _NUMBA_SYMBOL.search(body + entry) is not None)
+    symbol, result = f"{function.__module__}.{function.__name__}", _compiled(function, signature)
+    objects = [target_machine().emit_object(binding.parse_assembly(str(_Entry(result, symbol).builder.module)))]
+    for caller in objects:
+        objects += [code for name, code in _objects.items() if name + b"\0" in caller and code not in objects]
+    return Code(symbol, tuple(objects), sys.platform != "linux" or _NUMBA_SYMBOL.search(b"".join(objects)) is not None)
 
 
 def _numba_type(annotation: Any) -> Any:

@@ -67,7 +67,9 @@ def _add_band(
             for k in range(4):
                 prefetch(at(target, k * ld + width()))
                 prefetch(at(target, k * ld + width() + 8))
-            packs = tile(4, width(), depth, at(strips, top * depth + i - top), 1, width(), at(strips, j * depth), width())
+            packs = tile(
+                4, width(), depth, at(strips, top * depth + i - top), 1, width(), at(strips, j * depth), width()
+            )
             put(rows - i, n - j, weight, packs, True, target, ld)
 
 
@@ -98,7 +100,9 @@ def cholesky(team: Pointer, rows: int, n: int, a: Pointer, scratch: Pointer) -> 
 
 
 @helper
-def add_square(team: Pointer, n: int, depth: int, weight: float, b: Pointer, ldb: int, c: Pointer, scratch: Pointer) -> None:
+def add_square(
+    team: Pointer, n: int, depth: int, weight: float, b: Pointer, ldb: int, c: Pointer, scratch: Pointer
+) -> None:
     """Add weight B'B to the upper triangle of C, whose side is n."""
     for i in range(0, depth, PANEL):
         _add_panel(team, n, n, min(PANEL, depth - i), weight, at(b, i * ldb), ldb, False, c, n, scratch)

@@ -112,7 +112,7 @@ def factor_slack(crew: Crew, blocks: Blocks, sparsity: Sparsity, s: Floats, U: F
     return not failed[0]
 
 
-@helper
+@inlined
 def _forward_lanes(nodes: Supernodes, k: int, values: Pointer, x: Pointer, work: Pointer) -> None:
     count, height, panel, rows = ldl.supernode(nodes, k, values)
     if count < WIDE_PANEL:
@@ -121,16 +121,31 @@ def _forward_lanes(nodes: Supernodes, k: int, values: Pointer, x: Pointer, work:
             solved = times(1.0 / column[j], load_lanes(at(x, rows[j] * LANES), LANES))
             store(at(x, rows[j] * LANES), LANES, solved)
             for i in range(j + 1, height):
-                store(at(x, rows[i] * LANES), LANES, plus(load_lanes(at(x, rows[i] * LANES), LANES), -column[i], solved))
+                store(
+                    at(x, rows[i] * LANES), LANES, plus(load_lanes(at(x, rows[i] * LANES), LANES), -column[i], solved)
+                )
         return
     substitute(count, LANES, panel, 1, height, at(x, rows[0] * LANES), LANES)
-    multiply(height - count, LANES, count, 1.0, at(panel, count), 1, height, at(x, rows[0] * LANES), LANES, False, work, LANES)
+    multiply(
+        height - count,
+        LANES,
+        count,
+        1.0,
+        at(panel, count),
+        1,
+        height,
+        at(x, rows[0] * LANES),
+        LANES,
+        False,
+        work,
+        LANES,
+    )
     for i in range(height - count):
         target = at(x, rows[count + i] * LANES)
         store(target, LANES, plus(load_lanes(target, LANES), -1.0, load_lanes(at(work, i * LANES), LANES)))
 
 
-@helper
+@inlined
 def _backward_lanes(nodes: Supernodes, k: int, values: Pointer, x: Pointer, work: Pointer) -> None:
     count, height, panel, rows = ldl.supernode(nodes, k, values)
     if count < WIDE_PANEL:
@@ -142,7 +157,20 @@ def _backward_lanes(nodes: Supernodes, k: int, values: Pointer, x: Pointer, work
         return
     for i in range(height - count):
         store(at(work, i * LANES), LANES, load_lanes(at(x, rows[count + i] * LANES), LANES))
-    multiply(count, LANES, height - count, -1.0, at(panel, count), height, 1, work, LANES, True, at(x, rows[0] * LANES), LANES)
+    multiply(
+        count,
+        LANES,
+        height - count,
+        -1.0,
+        at(panel, count),
+        height,
+        1,
+        work,
+        LANES,
+        True,
+        at(x, rows[0] * LANES),
+        LANES,
+    )
     substitute(count, LANES, at(panel, (count - 1) * (height + 1)), -height, -1, at(x, rows[count - 1] * LANES), -LANES)
 
 
@@ -177,7 +205,9 @@ def solve_block(
 
 
 @helper
-def _invert_group(team: Pointer, group: int, crew: Crew, blocks: Blocks, sparsity: Sparsity, U: Floats, Z: Floats) -> None:
+def _invert_group(
+    team: Pointer, group: int, crew: Crew, blocks: Blocks, sparsity: Sparsity, U: Floats, Z: Floats
+) -> None:
     for k in range(crew.begin[group], crew.end[group]):
         n, u, z = blocks.side[k], at(U, blocks.start[k]), at(Z, blocks.start[k])
         if n == 1:

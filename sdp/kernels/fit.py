@@ -1,8 +1,8 @@
 """The least-squares fit behind natural units, by conjugate gradients."""
 
 from sdp.arrays import Floats, Ints
-from sdp.kernels.packs import axpy, clear, dot
 from sdp.kernels.jit import Pointer, at, helper, kernel
+from sdp.kernels.packs import axpy, clear, dot
 
 MAX_STEPS, SETTLED = 60, 1e-2
 """The fit only has to be right to a binary digit. It ends once no term lacks more than the second value."""

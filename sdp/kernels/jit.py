@@ -19,15 +19,15 @@ Pointer = Any
 
 _lock = threading.RLock()
 _kernels: list["_Kernel"] = []
-_helpers: list[tuple[Callable[..., Any], bool]] = []
-"""Those that numba has not been told of yet, and whether each is inlined."""
+_inlined: list[Callable[..., Any]] = []
+"""Those that numba has not been told of yet."""
 
 
 def _compiler() -> Any:
     from sdp.kernels import compiler
 
-    while _helpers:
-        compiler.register(*_helpers.pop())
+    while _inlined:
+        compiler.register_inlined(_inlined.pop())
     return compiler
 
 
@@ -42,11 +42,6 @@ class _Kernel:
     def _loaded(self) -> Any:
         load()
         return self.native
-
-    @property
-    def _numba_type_(self) -> Any:
-        """Lets other kernels call this one."""
-        return _compiler().dispatcher(self.function)._numba_type_
 
     def code(self) -> Code:
         if data := cache.read(self.file):
@@ -66,35 +61,36 @@ def _announce() -> None:
 
 
 def kernel(function: Function) -> Function:
-    """Make a function callable from Python, by position, and from kernels. Its annotations are its one signature."""
+    """Make a function callable from Python, by position. Its annotations are its one signature."""
     _kernels.append(made := _Kernel(function))
     return cast(Function, functools.update_wrapper(made, function))
 
 
-def helper(function: Function) -> Function:
-    """Make a function callable from kernels."""
-    _helpers.append((function, False))
-    return function
+class _Lazy:
+    """What numba takes for a function, of a type that is made when it first looks."""
 
-
-def inlined(function: Function) -> Function:
-    """Make a helper that becomes part of its callers, so that packs can pass in registers."""
-    _helpers.append((function, True))
-    return function
-
-
-class _Intrinsic:
-    def __init__(self, definition: Callable[..., Any]) -> None:
-        self.definition = definition
+    def __init__(self, make_type: Callable[[], Any]) -> None:
+        self._make_type = make_type
 
     @functools.cached_property
     def _numba_type_(self) -> Any:
-        return _compiler().intrinsic_type(self.definition)
+        return self._make_type()
+
+
+def helper(function: Function) -> Function:
+    """Make a function callable from kernels."""
+    return cast(Function, _Lazy(lambda: _compiler().helper_type(function)))
+
+
+def inlined(function: Function) -> Function:
+    """Make a helper that becomes part of its callers: a short one, or one that passes packs."""
+    _inlined.append(function)
+    return function
 
 
 def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
     """As numba's own `intrinsic`. The definition imports what it needs of numba when it is called."""
-    return cast(Callable[..., Any], _Intrinsic(definition))
+    return cast(Callable[..., Any], _Lazy(lambda: _compiler().intrinsic_type(definition)))
 
 
 def load() -> None:
@@ -120,6 +116,7 @@ def at(_: Any, base: Any, offset: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address, distance = arguments
+        set.add(builder.function.attributes, '"tune-cpu"="x86-64"')
         if isinstance(base, types.Array):
             address = context.make_array(base)(context, builder, address).data
         return builder.gep(address, [distance])

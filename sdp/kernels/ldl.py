@@ -10,10 +10,13 @@ from sdp.arrays import Floats, Ints
 from sdp.kernels import dense
 from sdp.kernels.blas import LOWER, dpstrf
 from sdp.kernels.jit import Pointer, at, helper, inlined, kernel
-from sdp.kernels.packs import clear, scale
+from sdp.kernels.packs import axpy, clear, scale
 
 SMALL_PANEL = 100
 """With fewer entries, a solve goes entry by entry."""
+
+LONG_RUN = 8
+"""More consecutive rows than this are handled as a vector."""
 
 
 class Supernodes(NamedTuple):
@@ -39,12 +42,19 @@ def supernode(nodes: Supernodes, k: int, values: Pointer) -> tuple[int, int, Poi
 
 
 @helper
-def _subtract_update(
-    nodes: Supernodes, n: int, rows: Pointer, update: Pointer, values: Pointer, size: Pointer, place: Pointer
+def subtract_columns(
+    nodes: Supernodes,
+    columns: int,
+    n: int,
+    rows: Pointer,
+    update: Pointer,
+    values: Pointer,
+    size: Pointer,
+    place: Pointer,
 ) -> None:
-    """Subtract an n x n lower triangle, over the given rows, from the panels that hold those rows."""
+    """Subtract the first columns of an n x n lower triangle, over the given rows, from the panels that hold them."""
     target = -1
-    for j in range(n):
+    for j in range(columns):
         k = nodes.owner[rows[j]]
         if k != target:
             target, theirs, position = k, at(nodes.rows, nodes.first[k]), 0
@@ -54,12 +64,15 @@ def _subtract_update(
                 place[i] = position
         height = nodes.first[k + 1] - nodes.first[k]
         column, source = at(values, nodes.start[k] + place[j] * height), at(update, j * n)
-        for i in range(j, n):
-            column[place[i]] -= source[i]
+        if place[n - 1] - place[j] == n - 1 - j > LONG_RUN:
+            axpy(n - j, -1.0, at(source, j), at(column, place[j]))
+        else:
+            for i in range(j, n):
+                column[place[i]] -= source[i]
         size[rows[j]] = max(size[rows[j]], abs(column[place[j]]))
 
 
-@helper
+@inlined
 def _eliminate_column(rest: int, column: Pointer, sign: float, update: Pointer) -> bool:
     """Factor a panel of one column, and form its update."""
     if not column[0] > 0.0:
@@ -74,7 +87,8 @@ def _eliminate_column(rest: int, column: Pointer, sign: float, update: Pointer) 
 @kernel
 def subtract(nodes: Supernodes, rows: Ints, update: Floats, values: Floats, size: Floats, place: Ints) -> None:
     """Subtract a lower triangle over these rows, which form a clique, from K. For `size`, see `factor`."""
-    _subtract_update(nodes, len(rows), at(rows, 0), at(update, 0), at(values, 0), at(size, 0), at(place, 0))
+    n = len(rows)
+    subtract_columns(nodes, n, n, at(rows, 0), at(update, 0), at(values, 0), at(size, 0), at(place, 0))
 
 
 @helper
@@ -98,7 +112,7 @@ def eliminate(
         elif rest:
             clear(rest * rest, update)
             dense.add_square(team, rest, width, sign, at(panel, width), height, update, scratch)
-        _subtract_update(nodes, rest, at(rows, width), update, values, size, place)
+        subtract_columns(nodes, rest, rest, at(rows, width), update, values, size, place)
     return True
 
 
@@ -116,7 +130,7 @@ def factor(
     return eliminate(at(board, 0), nodes, 0, len(nodes.sign), at(values, 0), at(size, 0), shift, *work)
 
 
-@helper
+@inlined
 def _substitute(
     is_forward: bool, width: int, height: int, panel: Pointer, rows: Pointer, sign: float, x: Pointer
 ) -> None:
@@ -135,7 +149,9 @@ def _substitute(
 
 
 @helper
-def sweep(is_forward: bool, nodes: Supernodes, begin: int, end: int, values: Pointer, x: Pointer, work: Pointer) -> None:
+def sweep(
+    is_forward: bool, nodes: Supernodes, begin: int, end: int, values: Pointer, x: Pointer, work: Pointer
+) -> None:
     """Overwrite x with D L^-1 x or with L'^-1 x, as far as these supernodes go."""
     for turn in range(begin, end):
         k = turn if is_forward else begin + end - 1 - turn

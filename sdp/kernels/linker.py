@@ -14,7 +14,7 @@ _METH_FASTCALL = 0x80
 
 
 class Code(NamedTuple):
-    """The symbol of a kernel's entry from Python, the object files of both, and whether they call numba's library."""
+    """The symbol of a kernel's entry from Python, the object files that it needs, and whether they call numba."""
 
     entry: str
     objects: tuple[bytes, ...]
@@ -28,7 +28,7 @@ class _MethodDef(ctypes.Structure):
 def link(codes: Sequence[Code]) -> list[Callable[..., Any]]:
     """For each code, a built-in function that runs it. It holds on to all that it needs, as its `self`."""
     engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
-    for data in (data for code in codes for data in code.objects):
+    for data in dict.fromkeys(data for code in codes for data in code.objects):
         engine.add_object_file(binding.ObjectFileRef.from_data(data))
     engine.finalize_object()
     prototype = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)

@@ -7,7 +7,7 @@ of Amestoy, Davis and Duff: a neighbour outside the newest clique counts once fo
 from typing import NamedTuple
 
 from sdp.arrays import Ints
-from sdp.kernels.jit import helper, kernel
+from sdp.kernels.jit import inlined, kernel
 
 POSTPONED = -1
 """What is `listed` for a vertex that lies in too many cliques to keep track of. It is left for the end."""
@@ -38,7 +38,7 @@ class Graph(NamedTuple):
     waiters: Ints
 
 
-@helper
+@inlined
 def _requeue(after: Ints, before: Ints, v: int, head: int) -> None:
     """Move v to the front of a circular list. Its own index as the head takes it out of all lists."""
     after[before[v]], before[after[v]] = after[v], before[v]
@@ -49,7 +49,7 @@ def _requeue(after: Ints, before: Ints, v: int, head: int) -> None:
         after[head] = v
 
 
-@helper
+@inlined
 def _gather(graph: Graph, e: int, step: int, mark: Ints, end: int) -> int:
     """Append the members of clique e that this step has not met yet."""
     for i in range(graph.start[e], graph.start[e + 1]):

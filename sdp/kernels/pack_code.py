@@ -73,7 +73,11 @@ def load(source: Any, length: int) -> Any:
 
 def store(target: Any, kind: _Pack) -> Any:
     def generate(_: Any, builder: Any, __: Any, arguments: Any) -> None:
-        address, (count, pack), length = builder.bitcast(arguments[0], kind.vector.as_pointer()), arguments[1:], kind.vector.count
+        address, (count, pack), length = (
+            builder.bitcast(arguments[0], kind.vector.as_pointer()),
+            arguments[1:],
+            kind.vector.count,
+        )
         with builder.if_else(_is_whole(builder, count, length)) as (whole, part):
             with whole:
                 builder.store(pack, address, align=8)

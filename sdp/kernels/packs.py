@@ -6,7 +6,7 @@ remainder. A pack is loaded and stored with a count, so the last one of a row is
 
 from typing import Any
 
-from sdp.kernels.jit import Pointer, at, helper, intrinsic
+from sdp.kernels.jit import Pointer, at, inlined, intrinsic
 
 Pack = Any
 
@@ -74,31 +74,31 @@ def prefetch(_: Any, pointer: Any) -> Any:
     return _code().prefetch(pointer)
 
 
-@helper
+@inlined
 def clear(n: int, x: Pointer) -> None:
     for i in range(0, n, width()):
         store(at(x, i), n - i, load(x, 0))
 
 
-@helper
+@inlined
 def copy(n: int, x: Pointer, y: Pointer) -> None:
     for i in range(0, n, width()):
         store(at(y, i), n - i, load(at(x, i), n - i))
 
 
-@helper
+@inlined
 def scale(n: int, a: float, x: Pointer) -> None:
     for i in range(0, n, width()):
         store(at(x, i), n - i, times(a, load(at(x, i), n - i)))
 
 
-@helper
+@inlined
 def axpy(n: int, a: float, x: Pointer, y: Pointer) -> None:
     for i in range(0, n, width()):
         store(at(y, i), n - i, plus(load(at(y, i), n - i), a, load(at(x, i), n - i)))
 
 
-@helper
+@inlined
 def dot(n: int, x: Pointer, y: Pointer) -> float:
     sums = load(x, 0)
     for i in range(0, n, width()):

@@ -6,8 +6,8 @@ from sdp.kernels.blocks import Blocks, Crew, for_groups, gather, scatter, slots_
 from sdp.kernels.dense import TILE
 from sdp.kernels.factors import Sparsity, is_sparse, solve_block
 from sdp.kernels.jit import Pointer, at, helper, inlined, kernel
-from sdp.kernels.packs import LANES, dot, load_lanes, plus, store
-from sdp.kernels.team import job, share, team_for
+from sdp.kernels.packs import LANES, clear, dot, load_lanes, plus, store
+from sdp.kernels.team import hands, job, own, share, team_for
 
 BATCH = 64
 """The slots that a thread samples at a time."""
@@ -20,24 +20,27 @@ def _is_crowded(n: int, slots: int) -> bool:
 
 
 @helper
-def _product_strip(
-    _: Pointer, strip: int, n: int, slots: int, row: Pointer, column: Pointer, s: Pointer, x: Pointer, is_added: bool,
-    t: Pointer,
+def _product_part(
+    team: Pointer, part: int, size: int, n: int, slots: int, row: Pointer, column: Pointer, s: Pointer, x: Pointer,
+    is_added: bool, t: Pointer, scratch: Floats,
 ) -> None:  # fmt: skip
-    """LANES columns of T. The slots of a row follow each other, so its sum can stay in registers."""
-    count, x, t, e = n - strip * LANES, at(x, strip * LANES), at(t, strip * LANES), 0
+    """So many columns of T. The slots of a row follow each other, from the diagonal on, so its sums stay in registers."""
+    begin, end, e, found = part * size, min((part + 1) * size, n), 0, own(team, scratch)
     for r in range(0 if is_added else n):
-        store(at(t, r * n), count, load_lanes(x, 0))
+        clear(end - begin, at(t, r * n + begin))
     for r in range(n):
-        own = load_lanes(at(x, r * n), count)
-        sums = plus(load_lanes(at(t, r * n), count), s[e], own)
-        e += 1
+        diagonal, count, e = s[e], 0, e + 1
         while e < slots and row[e] == r:
-            if s[e] != 0.0:
-                sums, other = plus(sums, s[e], load_lanes(at(x, column[e] * n), count)), at(t, column[e] * n)
-                store(other, count, plus(load_lanes(other, count), s[e], own))
-            e += 1
-        store(at(t, r * n), count, sums)
+            found[2 * count], found[2 * count + 1] = s[e], column[e] * n
+            count, e = count + (s[e] != 0.0), e + 1
+        for j in range(begin, end, LANES):
+            mine = load_lanes(at(x, r * n + j), end - j)
+            sums = plus(load_lanes(at(t, r * n + j), end - j), diagonal, mine)
+            for i in range(count):
+                value, other = found[2 * i], int(found[2 * i + 1]) + j
+                sums = plus(sums, value, load_lanes(at(x, other), end - j))
+                store(at(t, other), end - j, plus(load_lanes(at(t, other), end - j), value, mine))
+            store(at(t, r * n + j), end - j, sums)
 
 
 @helper
@@ -53,12 +56,14 @@ def _product_group(
             continue
         for e in range(slots):
             nonzeros += value[e] != 0.0
-        if _is_crowded(n, nonzeros + slots // 8):
+        if _is_crowded(n, nonzeros):
             scatter(n, slots, row, column, value, at(crew.spare, blocks.start[k]))
             dense.product(team, n, at(crew.spare, blocks.start[k]), x, is_added, t)
         else:
-            work = job(_product_strip, (n, slots, row, column, value, x, is_added, t))
-            share(team_for(team, 10 * n * slots + 30 * n * n), -(-n // LANES), work)
+            shared = team_for(team, 10 * n * nonzeros + 30 * n * n)
+            size = -(-n // (LANES * hands(shared))) * LANES
+            work = job(_product_part, (size, n, slots, row, column, value, x, is_added, t, crew.scratch))
+            share(shared, -(-n // size), work)
 
 
 @kernel

@@ -15,9 +15,9 @@ the whole product; otherwise each entry is summed from the terms.
 from typing import NamedTuple
 
 from sdp.arrays import Floats, Ints
-from sdp.kernels.jit import Pointer, at, helper, kernel
-from sdp.kernels.ldl import Supernodes
-from sdp.kernels.packs import axpy, clear, copy
+from sdp.kernels.jit import Pointer, at, helper, inlined, kernel
+from sdp.kernels.ldl import LONG_RUN, Supernodes
+from sdp.kernels.packs import aligned, clear, copy, load, plus, store, width
 from sdp.kernels.sparse import Rows
 from sdp.kernels.team import job, own, share, team_for
 from sdp.kernels.tiles import multiply
@@ -48,6 +48,7 @@ class Pieces(NamedTuple):
     owner: Ints
     first: Ints
     block: Ints
+    place: Ints
     form: Ints
     terms: Ints
     end: Ints
@@ -63,6 +64,7 @@ class Room(NamedTuple):
     terms: Floats
     term_of: Ints
     lanes: Floats
+    positions: Ints
 
 
 @helper
@@ -105,33 +107,49 @@ def choose_forms(pieces: Pieces, degree: Ints, is_centre: Ints) -> None:
             degree[row[e]] = degree[column[e]] = is_centre[row[e]] = 0
 
 
+def terms_size(side: int) -> int:
+    """The workspace of `matrices`."""
+    return 3 * side * (side + 15) + 8
+
+
+@inlined
+def matrices(n: int, scratch: Pointer) -> tuple[int, Pointer, Pointer, Pointer]:
+    """A distance between rows that is a whole number of packs, and three matrices of side n with such rows."""
+    ld, u = (n + width() - 1) & -width(), aligned(scratch)
+    return ld, u, at(u, n * ld), at(u, 2 * n * ld)
+
+
+@inlined
+def _add_row(n: int, weight: float, source: Pointer, is_added: bool, out: Pointer) -> None:
+    """Whole packs are written, since a processor reads them back faster."""
+    for j in range(0, n, width()):
+        known = load(at(out, j), width()) if is_added else load(out, 0)
+        store(at(out, j), width(), plus(known, weight, load(at(source, j), n - j)))
+
+
 @helper
 def fill_terms(
     form: int, n: int, entries: int, row: Pointer, column: Pointer, weight: Pointer,
-    x: Pointer, z: Pointer, u: Pointer, v: Pointer, term_of: Pointer,
+    x: Pointer, z: Pointer, scratch: Pointer, term_of: Pointer,
 ) -> int:  # fmt: skip
-    """Fill the rows of u and v so that X A_j Z = u'v, and count them. `term_of` starts and ends at -1.
-
-    There must be room for another n x n matrix after v.
-    """
+    """Fill the first two `matrices` so that X A_j Z = u'v, and count their rows. `term_of` starts and ends at -1."""
+    ld, u, v, full = matrices(n, scratch)
     if form == BY_ROWS and FULL_PIECE * entries > n * n + 400:
-        full = at(v, n * n)
         clear(n * n, full)
         for e in range(entries):
             full[row[e] * n + column[e]] += weight[e]
             full[column[e] * n + row[e]] += weight[e]
-        copy(n * n, x, u)
-        multiply(n, n, n, 1.0, full, n, 1, z, n, False, v, n)
+        for r in range(n):
+            _add_row(n, 1.0, at(x, r * n), False, at(u, r * ld))
+        multiply(n, n, n, 1.0, full, n, 1, z, n, False, v, ld)
         return n
     if form == RANK_ONE:
-        clear(n, u)
-        clear(n, v)
         for e in range(entries):
             if row[e] != row[0]:
                 break
             value = weight[e] if e else 2.0 * weight[0]
-            axpy(n, value, at(x, column[e] * n), u)
-            axpy(n, 0.5 * value / weight[0], at(z, column[e] * n), v)
+            _add_row(n, value, at(x, column[e] * n), e > 0, u)
+            _add_row(n, 0.5 * value / weight[0], at(z, column[e] * n), e > 0, v)
         return 1
     count = 0
     for half in range(2 * entries):
@@ -140,46 +158,46 @@ def fill_terms(
         swapped = mirrored and form == BY_STARS
         key = 2 * r + (1 if swapped else 0)
         single, singles, summed, sums = (z, v, x, u) if swapped else (x, u, z, v)
-        if term_of[key] < 0:
+        is_known = term_of[key] >= 0
+        if not is_known:
             term_of[key] = count
-            copy(n, at(single, r * n), at(singles, count * n))
-            clear(n, at(sums, count * n))
+            _add_row(n, 1.0, at(single, r * n), False, at(singles, count * ld))
             count += 1
-        axpy(n, weight[e], at(summed, c * n), at(sums, term_of[key] * n))
+        _add_row(n, weight[e], at(summed, c * n), is_known, at(sums, term_of[key] * ld))
     for e in range(entries):
         term_of[2 * row[e]] = term_of[2 * row[e] + 1] = term_of[2 * column[e]] = -1
     return count
 
 
-@helper
+@inlined
 def _add_from_terms(
-    pieces: Pieces, first: int, end: int, n: int, terms: int, u: Pointer, v: Pointer, out: Pointer
+    pieces: Pieces, first: int, end: int, ld: int, terms: int, u: Pointer, v: Pointer, out: Pointer
 ) -> None:
     row, column, weight, owner = at(pieces.row, 0), at(pieces.column, 0), at(pieces.weight, 0), at(pieces.owner, 0)
     if terms & 1:
-        a, b = at(u, (terms - 1) * n), at(v, (terms - 1) * n)
+        a, b = at(u, (terms - 1) * ld), at(v, (terms - 1) * ld)
         for e in range(first, end):
             r, c = row[e], column[e]
             out[owner[e]] += weight[e] * (a[r] * b[c] + a[c] * b[r])
     for t in range(0, terms - 1, 2):
-        a, b, f, g = at(u, t * n), at(v, t * n), at(u, t * n + n), at(v, t * n + n)
+        a, b, f, g = at(u, t * ld), at(v, t * ld), at(u, t * ld + ld), at(v, t * ld + ld)
         for e in range(first, end):
             r, c = row[e], column[e]
             out[owner[e]] += weight[e] * (a[r] * b[c] + a[c] * b[r] + f[r] * g[c] + f[c] * g[r])
 
 
-@helper
-def _add_from_product(pieces: Pieces, piece: int, end: int, n: int, product: Pointer, out: Pointer) -> None:
+@inlined
+def _add_from_product(pieces: Pieces, piece: int, end: int, ld: int, product: Pointer, out: Pointer) -> None:
     row, column, weight, owner = at(pieces.row, 0), at(pieces.column, 0), at(pieces.weight, 0), at(pieces.owner, 0)
     first = at(pieces.first, 0)
     if first[end] - first[piece] < LONG_PIECE * (end - piece):
         for e in range(first[piece], first[end]):
-            out[owner[e]] += weight[e] * (product[row[e] * n + column[e]] + product[column[e] * n + row[e]])
+            out[owner[e]] += weight[e] * (product[row[e] * ld + column[e]] + product[column[e] * ld + row[e]])
         return
     for p in range(piece, end):
         total = 0.0
         for e in range(first[p], first[p + 1]):
-            total += weight[e] * (product[row[e] * n + column[e]] + product[column[e] * n + row[e]])
+            total += weight[e] * (product[row[e] * ld + column[e]] + product[column[e] * ld + row[e]])
         out[owner[first[p]]] += total
 
 
@@ -194,20 +212,19 @@ def _assemble_column(
         k = pieces.block[p]
         n, x, z = side[k], at(X, start[k]), at(Z, start[k])
         first, end = pieces.first[p], pieces.first[pieces.end[k]]
-        u, v, product = scratch, at(scratch, n * n), at(scratch, 2 * n * n)
         row, column, weight = at(pieces.row, first), at(pieces.column, first), at(pieces.weight, first)
         if n == 1:
             owner, factor = at(pieces.owner, first), 4.0 * x[0] * z[0] * weight[0]
             for e in range(end - first):
                 out[owner[e]] += factor * weight[e]
             continue
-        entries = pieces.first[p + 1] - first
-        terms = fill_terms(pieces.form[p], n, entries, row, column, weight, x, z, u, v, term_of)
+        entries, (ld, u, v, product) = pieces.first[p + 1] - first, matrices(n, scratch)
+        terms = fill_terms(pieces.form[p], n, entries, row, column, weight, x, z, scratch, term_of)
         if (end - first) * (terms - 0.7) > n * n * (terms + 4) / 24 + 100:
-            multiply(n, n, terms, 1.0, u, 1, n, v, n, False, product, n)
-            _add_from_product(pieces, p, pieces.end[k], n, product, out)
+            multiply(n, ld, terms, 1.0, u, 1, ld, v, ld, False, product, ld)
+            _add_from_product(pieces, p, pieces.end[k], ld, product, out)
         else:
-            _add_from_terms(pieces, first, end, n, terms, u, v, out)
+            _add_from_terms(pieces, first, end, ld, terms, u, v, out)
     out[j] = abs(out[j])  # only rounding error can make it negative
     for e in range(constant.first[j], constant.first[j + 1]):
         out[constant.column[e]] = constant.value[e]
@@ -215,6 +232,10 @@ def _assemble_column(
     k = nodes.owner[j]
     height, local = nodes.first[k + 1] - nodes.first[k], j - nodes.column[k]
     rows, target = at(nodes.rows, nodes.first[k]), at(values, nodes.start[k] + local * height)
+    if rows[height - 1] - j == height - 1 - local > LONG_RUN:
+        copy(height - local, at(out, j), at(target, local))
+        clear(height - local, at(out, j))
+        return
     for i in range(local, height):
         target[i] = out[rows[i]]
         out[rows[i]] = 0.0

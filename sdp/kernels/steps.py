@@ -125,7 +125,15 @@ def _dense_step(team: Pointer, n: int, u: Pointer, d: Pointer, step: float, accu
 
 @helper
 def _primal_group(
-    team: Pointer, group: int, crew: Crew, blocks: Blocks, X: Floats, U: Floats, D: Floats, accuracy: float, out: Pointer
+    team: Pointer,
+    group: int,
+    crew: Crew,
+    blocks: Blocks,
+    X: Floats,
+    U: Floats,
+    D: Floats,
+    accuracy: float,
+    out: Pointer,
 ) -> None:
     step, work = out[group], own(team, crew.scratch)
     for k in range(crew.begin[group], crew.end[group]):

@@ -8,7 +8,7 @@ products to an accumulator, which has room to put carries off and is rounded onc
 import numpy as np
 
 from sdp.arrays import Floats, Ints
-from sdp.kernels.jit import Pointer, at, helper, kernel
+from sdp.kernels.jit import Pointer, at, helper, inlined, kernel
 
 BITS = 28
 BASE, HALF = 1 << BITS, 1 << (BITS - 1)
@@ -83,7 +83,7 @@ def assign(k: int, value: float, out: Pointer) -> None:
         value = (value - out[i]) * BASE
 
 
-@helper
+@inlined
 def _leading(a: Pointer) -> float:
     return a[1] + (a[2] + (a[3] + a[4] / BASE) / BASE) / BASE
 

@@ -10,8 +10,10 @@ from sdp.kernels.sparse import Rows
 from sdp.linear.columns import Columns, DenseColumns
 from sdp.linear.ordering import factoring_cost
 
-VISIT, LANE_VISIT, LANE_CALL = 24.0, 4.0, 6e5
-"""The time for one entry and one term of a column, in dgemm flops; the same in lanes; and that of starting on lanes."""
+VISIT, LANE_VISIT, LANE_CALL = 24.0, 3.0, 6e5
+"""The time for one entry and one term of a column, in dgemm flops; the same in lanes; and that of planning for lanes."""
+
+_NOT_CROWDED = lanes.Crowded(*np.zeros((4, 0), np.int64))
 
 
 class Assembly:
@@ -29,14 +31,18 @@ class Assembly:
 
         height = nodes.first[1:] - nodes.first[:-1]
         rest = int((height - nodes.column[1:] + nodes.column[:-1]).max(initial=0))
-        cliques = [rest, len(self._dense.rows) if self._dense else 0, *(len(rows) for _, rows in self._crowded)]
-        slots = [(layout.side[k], layout.first[k + 1] - layout.first[k]) for k, _ in self._crowded]
-        update, samples = max(max(cliques) ** 2, size), max([0, *(lanes.workspace_size(*each) for each in slots)])
-        terms = 3 * matrices.widest**2
+        update, terms = (
+            max(rest, len(self._dense.rows) if self._dense else 0) ** 2 + size,
+            schur.terms_size(matrices.widest),
+        )
+        samples = 0
+        if len(k := self._crowded.blocks):
+            slots, count = layout.first[k + 1] - layout.first[k], np.bincount(self.pieces.block)[k]
+            samples = int(lanes.workspace_size(layout.side[k], slots, count).max())
         words = nodes.start[-1] + update + threads * samples + (threads - 1) * terms
         memory.require(words + other_words, f"the Schur complement of {size:,} constraints")
         self.values, self.diagonal = np.zeros(nodes.start[-1]), np.empty(size)
-        self.update, self.positions = np.empty(update), np.empty(size, np.int64)
+        self.update, self.positions = np.empty(update), np.empty(threads * size, np.int64)
         self.board, self.scratch = matrices.crew.board, np.empty(dense.scratch_size(int(height.max(initial=0))))
         self._room = schur.Room(
             self.board,
@@ -44,6 +50,7 @@ class Assembly:
             terms=np.empty(threads * terms),
             term_of=np.full(threads * (2 * matrices.widest + 8), -1),
             lanes=np.empty(threads * samples),
+            positions=self.positions,
         )
 
     def _cut(self, place: Ints) -> float:
@@ -64,6 +71,7 @@ class Assembly:
             owner=owner,
             first=np.append(heads, len(order)),
             block=block[heads],
+            place=owner[heads],
             form=np.empty(len(heads), np.int64),
             terms=np.empty(len(heads), np.int64),
             end=count.cumsum(),
@@ -71,36 +79,33 @@ class Assembly:
             place_first=heads,
         )
         schur.choose_forms(pieces, *np.zeros((2, columns.side.max(initial=0)), np.int64))
-        cost, crowded = self._costs(pieces, count)
-        self._crowded = [
-            (k, owner[heads[pieces.end[k] - count[k] : pieces.end[k]]]) for k in crowded.nonzero()[0].tolist()
-        ]
-        if self._crowded:
-            self._slot = slot - self._layout.first[block.clip(None, len(self._layout.side))]
-        listed = (~crowded[pieces.block]).nonzero()[0]
-        owners = owner[heads[listed]]
+        costs, crowded = self._costs(pieces, count)
+        self._crowded, listed = _NOT_CROWDED, (~crowded[pieces.block]).nonzero()[0]
+        if len(listed) < len(heads):
+            last = np.full(len(columns.row), -1)
+            last[slot] = np.repeat(np.arange(len(heads)), np.diff(pieces.first))
+            self._crowded = lanes.Crowded(crowded.nonzero()[0], costs[crowded].astype(np.int64), slot, last)
+        owners = pieces.place[listed]
         self.pieces = pieces._replace(
             of_place=listed[owners.argsort(kind="stable")], place_first=offsets(np.bincount(owners, minlength=size))
         )
-        return cost
+        return float(costs.sum())
 
-    def _costs(self, pieces: schur.Pieces, count: Ints) -> tuple[float, Flags]:
-        """The time of the assembly, and the blocks that are crowded: faster in lanes than column by column."""
-        n, terms = self._columns.side[pieces.block], pieces.terms
-        visits, product = pieces.first[pieces.end[pieces.block]] - pieces.first[:-1], n * n * (terms + 4.0)
+    def _costs(self, pieces: schur.Pieces, count: Ints) -> tuple[Floats, Flags]:
+        """The time that each block takes, and those that are crowded: faster in lanes than column by column."""
+        n, terms, end = self._columns.side[pieces.block], pieces.terms, pieces.end[pieces.block]
+        visits, product = pieces.first[end] - pieces.first[:-1], n * (n + 8) * (terms + 4.0)
         singly = np.bincount(
-            pieces.block, np.minimum(VISIT * visits * (terms + 0.5), product + 1.5 * VISIT * visits), len(count)
+            pieces.block, np.minimum(VISIT * visits * (terms + 0.5), product + 2 * VISIT * visits), len(count)
         )
-        if singly.max(initial=0.0) < LANE_CALL:
-            return float(singly.sum()), np.zeros(len(count), bool)
+        if singly.sum() < LANE_CALL:
+            return singly, np.zeros(len(count), bool)
         slots = np.append(np.diff(self._layout.first), np.zeros(len(count) - len(self._layout.side)))[pieces.block]
-        samples = np.where(
-            terms <= lanes.FEW_TERMS, 2 * terms * (LANE_VISIT * slots + 1.5 * VISIT * n), product + 2 * VISIT * slots
-        )
-        jointly = (
-            LANE_CALL + np.bincount(pieces.block, samples + LANE_VISIT * visits, len(count)) + 1.5 * VISIT * count**2
-        )
-        return float(np.minimum(singly, jointly).sum()), (jointly < singly) & (self._columns.side > 1)
+        spread = terms * (1.5 * LANE_VISIT * np.minimum(slots, visits) + 1.5 * VISIT * n) + LANE_VISIT * slots
+        samples = np.minimum(np.where(terms <= lanes.MOST_TERMS, spread, np.inf), product + 2 * VISIT * slots)
+        each = samples + LANE_VISIT * visits + 1.5 * VISIT * (end - np.arange(len(end)))
+        jointly = np.bincount(pieces.block, each, len(count)) * (1 + lanes.LANES / 2 / count.clip(1)) + 200 * VISIT
+        return np.minimum(singly, jointly), (jointly < singly) & (self._columns.side > 1)
 
     def form(self, X: Floats, Z: Floats, constant: Rows) -> None:
         """Write M + `constant` into `values`, and the magnitudes of its diagonal into `diagonal`."""
@@ -109,9 +114,8 @@ class Assembly:
             self.pieces.weight[self._changing[0]] = 0.5 * columns.terms.value[self._changing[1]]
         plan = columns.side, columns.start, self.pieces, constant, self._nodes
         schur.assemble(self._room, int(self._visits), *plan, X, Z, *out)
-        for k, rows in self._crowded:
-            lanes.assemble(self._room, self._layout, k, self.pieces, self._slot, X, Z, self.update)
-            ldl.subtract(self._nodes, rows, self.update, *out, self.positions)
+        if len(self._crowded.blocks):
+            lanes.assemble(self._room, self._layout, self.pieces, self._crowded, self._nodes, X, Z, *out)
         if self._dense:
             self._dense.negate(X, Z, self.board, self.update, self.scratch)
             ldl.subtract(self._nodes, self._dense.rows, self.update, *out, self.positions)

@@ -100,7 +100,9 @@ def longest_steps(cone: Cone, point: Iterate, d: Direction, limit: float, accura
     return cone.longest_steps(point.X, point.X_factor, d.X, point.s, point.S_factor, d.s, limit, accuracy)
 
 
-def _inside(move: Callable[[Floats, float, Floats], tuple[Floats, Factor | None]], X: Floats, D: Floats, step: float) -> _Factored:
+def _inside(
+    move: Callable[[Floats, float, Floats], tuple[Floats, Factor | None]], X: Floats, D: Floats, step: float
+) -> _Factored:
     for shortening in BACKTRACKS:
         moved, factor = move(X, step, D)
         if factor is not None:

@@ -15,9 +15,9 @@ import pytest
 import sdp
 from sdp.arrays import Floats
 from sdp.kernels import cache, compiler, jit
-from sdp.kernels.blas import square
 from sdp.kernels.compiler import compile_kernel
 from sdp.kernels.jit import at
+from sdp.kernels.sparse import Rows, multiply
 
 find_folder = cache.folder.__wrapped__
 
@@ -149,10 +149,11 @@ def test_kernels_are_compiled_though_the_jit_is_disabled(start, monkeypatch):
     [(), ([1.0, 2.0],), (np.arange(2),), (np.ones(4)[::2],), (np.ones((2, 2)),), (np.ones(2, "f"),), (np.ones(2), 1)],
 )
 def test_a_kernel_refuses_what_its_annotations_do_not_allow(arguments):
-    with pytest.raises(TypeError, match="square do not fit"):
-        square(1, np.ones(1), *arguments)
+    A = Rows(np.arange(2), np.zeros(1, int), np.ones(1))
+    with pytest.raises(TypeError, match="multiply do not fit"):
+        multiply(A, np.ones(1), *arguments)
     with pytest.raises(TypeError):
-        square(None, np.ones(1), np.ones(1))
+        multiply(A[:2], np.ones(1), np.ones(1))
 
 
 def test_a_warm_start_needs_no_numba():
@@ -172,6 +173,6 @@ assert scipy.linalg.cython_blas and scipy.linalg.cython_lapack
 
 def test_a_kernel_that_was_loaded_without_numba_still_raises():
     sdp.warm_up()
-    script = "import sdp; sdp.warm_up(); from sdp.kernels.blas import square; square()"
+    script = "import sdp; sdp.warm_up(); from sdp.kernels.sparse import multiply; multiply()"
     process = subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[2], capture_output=True)
-    assert process.returncode == 1 and b"TypeError: the arguments of square" in process.stderr
+    assert process.returncode == 1 and b"TypeError: the arguments of multiply" in process.stderr

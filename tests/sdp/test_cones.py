@@ -72,11 +72,11 @@ def test_newton_matrix_inverts_the_operator(free, long, dense, monkeypatch):
     sdp.warm_up()
     rng = np.random.default_rng(0)
     reduced = presolve(grid(rng, 15, free, long, dense), 1e-7)
-    cone, m, matrix = reduced.cone, len(reduced.b), schur.SupernodalMatrix(reduced, 1)
+    cone, m, matrix = reduced.cone, len(reduced.b), schur.SupernodalMatrix(reduced)
     kinds = matrix._columns.border.any(), matrix._columns.dense.any(), matrix.is_eager
     assert kinds == (dense < 40, dense == 40, free > 0)
-    X, S = (cone.expand(cone.identity() + 0.05 * rng.uniform(-1, 1, len(reduced.c))) for _ in range(2))
-    at = Linearisation(cone, X, cone.factor(X), cone.factor(S))
+    x, s = (cone.identity() + 0.05 * rng.uniform(-1, 1, len(reduced.c)) for _ in range(2))
+    at = Linearisation(cone, cone.expand(x), cone.factor(cone.expand(x)), cone.factor_slack(s))
 
     def K(vector):
         change = reduced.A.adjoint(vector[:m])

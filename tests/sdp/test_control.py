@@ -1,7 +1,9 @@
 """Methods, settings, limits, and what a solve reports."""
 
+import contextlib
 import dataclasses
 import itertools
+import threading
 
 import numpy as np
 import pytest
@@ -127,10 +129,27 @@ def test_log_text_table_and_plot(capsys):
     assert list(ax.lines[-1].get_ydata()) == [record.complementarity for record in solution.trace]
 
 
-@pytest.mark.parametrize(("seconds", "expected"), [(0.0, 2), (1.0, 1)])
-def test_blas_threads_are_used_only_while_a_probe_runs_promptly(monkeypatch, seconds, expected):
-    monkeypatch.setattr(threads, "_probe", threads._Probe())
-    monkeypatch.setattr(threads._Probe, "_seconds", lambda self: seconds)
-    with threads.blas_threads(1):
-        assert max(threads.threaded(blas_threads, 2)()) == expected
-        assert set(blas_threads()) == {1}
+@pytest.mark.parametrize("fault", [None, KeyboardInterrupt])
+def test_no_helper_outlives_a_solve(monkeypatch, fault):
+    monkeypatch.setattr("sdp.control.attempts.THREAD_COST", 1.0)
+    monkeypatch.setattr("sdp.control.attempts.available_cores", lambda: 3)
+    before, seen = threading.active_count(), set()
+
+    def look(record):
+        seen.add(threading.active_count())
+        if fault:
+            raise fault
+
+    with pytest.raises(fault) if fault else contextlib.nullcontext():
+        sdp.solve(PROBLEM, callback=look)
+    assert seen == {before + 2} and threading.active_count() == before
+
+
+def test_a_solve_goes_on_alone_if_no_thread_can_start(monkeypatch):
+    def refuse(_):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr("sdp.control.attempts.THREAD_COST", 1.0)
+    monkeypatch.setattr("sdp.control.attempts.available_cores", lambda: 2)
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    assert sdp.solve(cycle_theta(301)[0]).status == "optimal"

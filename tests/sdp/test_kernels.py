@@ -1,15 +1,19 @@
 """The fast linear algebra against dense formulas."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import scipy.linalg
 
 import sdp
 from sdp.cones.cone import Linearisation
+from sdp.cones.semidefinite import Semidefinite
 from sdp.kernels.schur import BY_ROWS, BY_STARS, RANK_ONE
 from sdp.linear import assembly, schur
 from sdp.linear.pivoted import PivotedMatrix
 from sdp.presolve.reduced import presolve
+from sdp.threads import helped
 from tests.sdp.helpers import unit
 
 
@@ -31,7 +35,11 @@ def piece(rng, n):
     return M + M.T
 
 
-def random_model(rng, sides, m, free, reach):
+def reduced(problem, threads=1):
+    return presolve(problem, 1e-7, matrices=partial(Semidefinite, threads=threads))
+
+
+def random_model(rng, sides, m, free, reach, threads=1):
     """Each constraint meets a few neighbouring blocks, and the last one all. So do free variables and constraints."""
     A, B = [[None] * len(sides) for _ in range(m)], np.zeros((m + 1, free))
     for j in range(m):
@@ -41,7 +49,7 @@ def random_model(rng, sides, m, free, reach):
         rows = (v * m // free + rng.integers(12, size=3)) % m if v else np.arange(m)
         B[rows, v] = rng.standard_normal(len(rows))
     identity = [np.eye(n) for n in sides]
-    return presolve(sdp.standard_form(identity, [*A, identity], np.zeros(m + 1), B=B), 1e-7)
+    return reduced(sdp.standard_form(identity, [*A, identity], np.zeros(m + 1), B=B), threads)
 
 
 def blocks_of(cone, flat):
@@ -51,6 +59,14 @@ def blocks_of(cone, flat):
 def definite(rng, cone):
     roots = [rng.standard_normal((n, 2 * n)) for n in cone.blocks.side]
     return np.concatenate([(R @ R.T / len(R) + np.eye(len(R))).ravel() for R in roots])
+
+
+def slack(rng, cone):
+    """A sparse matrix that is positive definite, as its diagonal dominates."""
+    s = rng.uniform(-1, 1, cone.slots + cone.free)
+    sums = np.concatenate([np.abs(block).sum(axis=1) for block in blocks_of(cone, cone.expand(s))])
+    s[(cone.blocks.row == cone.blocks.column).nonzero()] = sums + 0.5
+    return s
 
 
 def blockwise(cone, function, *flats):
@@ -65,55 +81,77 @@ def blockwise(cone, function, *flats):
         ([20, 9], 50, 6, 2, 3),
         ([5, 1, 8, 6] * 12, 300, 0, 3, 1),
         ([5, 6, 8, 6] * 12, 300, 40, 2, 2),
-        ([9] * 10, 200, 30, 1, 1),
+        ([10] * 10, 200, 30, 1, 1),
         ([5] * 60, 250, 10, 60, 1),
+        ([40, 33], 190, 0, 2, 2),
     ],
 )
 @pytest.mark.parametrize("kind", [schur.SupernodalMatrix, PivotedMatrix])
-def test_newton_matrix_solves_the_dense_system(kind, sides, m, free, reach, threads, monkeypatch):
-    monkeypatch.setattr(assembly, "LONG_ASSEMBLY", 0)
+def test_newton_matrix_solves_the_dense_system(kind, sides, m, free, reach, threads):
     rng = np.random.default_rng(m)
-    model = random_model(rng, sides, m, free, reach)
-    cone, matrix = model.cone, kind(model, threads)
+    model = random_model(rng, sides, m, free, reach, threads)
+    cone, matrix = model.cone, kind(model)
     assert set(matrix._assembly.pieces.form) == {BY_ROWS, BY_STARS, RANK_ONE}
     assert (len(matrix._nodes.sign) > 2) == (m >= 200)
-    X, Z = definite(rng, cone), definite(rng, cone)
+    X, s = definite(rng, cone), slack(rng, cone)
+    Z = blockwise(cone, np.linalg.inv, cone.expand(s))
     rows = np.array([model.A.adjoint(e) for e in np.eye(len(model.b))])
     A, B = np.array([cone.expand(row) for row in rows]), rows[:, cone.slots :]
     M = A @ np.array([blockwise(cone, lambda x, a, z: x @ a @ z, X, A_j, Z) for A_j in A]).T
     K = np.block([[M, B], [B.T, np.zeros((cone.free, cone.free))]])
     expected = rng.standard_normal(len(K))
-    at = Linearisation(cone, X, cone.factor(X), cone.factor(blockwise(cone, np.linalg.inv, Z)))
+    at = Linearisation(cone, X, cone.factor(X), cone.factor_slack(s))
     for _ in range(2):
-        matrix.assemble(at)
-        assert matrix.factor()
+        with helped(cone.matrices.crew.board, threads):
+            matrix.assemble(at)
+            assert matrix.factor()
         rough = matrix.solve(K @ expected)
         np.testing.assert_allclose(rough, expected, atol=0.02)  # shifted pivots cost a few digits
         np.testing.assert_allclose(rough + matrix.solve(K @ (expected - rough)), expected, atol=1e-6)
 
 
-@pytest.mark.parametrize("density", [0.03, 1.0])
-def test_block_operations(density):
+@pytest.mark.parametrize(
+    ("sides", "degree", "sparse", "threads"),
+    [
+        (range(1, 36), 1, 0, 1),
+        (range(1, 36), 40, 0, 1),
+        ((1, 2, 17, 97, 131), 200, 0, 1),
+        ((150, 3, 1, 201), 0.3, 2, 1),
+        ((260, 7), 2, 1, 2),
+        ((200, 201, 1, 1, 30, 190), 1, 3, 3),
+        ((530,), 600, 0, 3),
+    ],
+)
+def test_block_operations(sides, degree, sparse, threads):
+    """Each block is a path, with about `degree` further entries in each row."""
     rng = np.random.default_rng(0)
-    C = [np.eye(n, k=1) + np.eye(n) + (rng.random((n, n)) < density) for n in (1, 2, 17, 90)]
-    cone = presolve(sdp.standard_form([M + M.T for M in C], [], []), 1e-7).cone
-    X, Z, s = definite(rng, cone), definite(rng, cone), rng.standard_normal(cone.slots)
-    S, L = cone.expand(s), cone.factor(X)
-    at = Linearisation(cone, X, L, cone.factor(blockwise(cone, np.linalg.inv, Z)))
-    T = at.first_order(s)
-    symmetric = blockwise(cone, lambda z, s, x: (z @ s @ x + x @ s @ z) / 2, Z, S, X)
-    for computed, expected in (
-        (cone.sample(X) @ s, S @ X),
-        (at.Z, Z),
-        (at.dense(T), symmetric),
-        (at.sample(T), cone.sample(symmetric)),
-    ):
-        np.testing.assert_allclose(computed, expected, atol=1e-10)
-    least = min(scipy.linalg.eigvalsh(d, x)[0] for d, x in zip(blocks_of(cone, S), blocks_of(cone, X), strict=True))
-    assert cone.longest_step(X, L, S, 10.0, 1e-4) == pytest.approx(-1 / least, rel=1e-3)
-    assert cone.longest_step(X, L, Z, 10.0, 1e-4) == pytest.approx(10.0)
-    assert cone.factor(X - 1.01 / least * S) is None
-    assert cone.factor(np.append(X[:-1], np.nan)) is None
+    C = [np.eye(n, k=1) + np.eye(n) + (rng.random((n, n)) < degree / n) for n in sides]
+    cone = reduced(sdp.standard_form([M + M.T for M in C], [], []), threads).cone
+    assert np.count_nonzero(np.diff(cone.matrices.sparsity.first)) == sparse
+    X, s, ds = definite(rng, cone), slack(rng, cone), rng.standard_normal(cone.slots) * (rng.random(cone.slots) < 0.9)
+    S, D = cone.expand(s), cone.expand(ds)
+    Z = blockwise(cone, np.linalg.inv, S)
+    symmetric = blockwise(cone, lambda z, d, x: (z @ d @ x + x @ d @ z) / 2, Z, D, X)
+    a, b = (
+        -1 / min(scipy.linalg.eigvalsh(d, x)[0] for d, x in zip(blocks_of(cone, D), blocks_of(cone, M), strict=True))
+        for M in (X, S)
+    )
+    with helped(cone.matrices.crew.board, threads):
+        X_factor, S_factor = cone.factor(X), cone.factor_slack(s)
+        at = Linearisation(cone, X, X_factor, S_factor)
+        for computed, expected in (
+            (cone.sample(X) @ s, S @ X),
+            (at.Z, Z),
+            (at.dense(2.0, X, 3.0, at.first_order(ds, at.first_order(ds))), 2 * X + 3 * Z - 2 * symmetric),
+            (at.sample(at.first_order(ds)), cone.sample(symmetric)),
+            (cone.moved(X, 0.99 * a, D)[0], X + 0.99 * a * D),
+        ):
+            np.testing.assert_allclose(computed, expected, atol=1e-9)
+        assert cone.longest_steps(X, X_factor, D, s, S_factor, ds, 99.0, 1e-5) == pytest.approx((a, b), rel=1e-3)
+        assert cone.longest_steps(X, X_factor, Z, s, S_factor, s, 10.0, 1e-4) == pytest.approx((10.0, 10.0))
+        assert cone.moved(X, 0.99 * a, D)[1] and cone.moved_slack(s, 0.99 * b, ds)[1]
+        assert cone.moved(X, 1.01 * a, D)[1] is None and cone.moved_slack(s, 1.01 * b, ds)[1] is None
+        assert cone.factor(np.append(X[:-1], np.nan)) is None and cone.factor_slack(np.append(s[:-1], np.nan)) is None
 
 
 def test_step_length_when_eigenvalues_cluster():
@@ -122,14 +160,15 @@ def test_step_length_when_eigenvalues_cluster():
     cone = presolve(sdp.standard_form(np.ones((n, n)), [], []), 1e-7).cone
     X, noise = np.eye(n).ravel(), 1e-4 * np.random.default_rng(0).standard_normal((n, n))
     D = noise + noise.T - np.eye(n)
-    step = cone.longest_step(X, cone.factor(X), D.ravel(), 2.0, 1e-6)
+    s = cone.identity()
+    step, _ = cone.longest_steps(X, cone.factor(X), D.ravel(), s, cone.factor_slack(s), s, 2.0, 1e-6)
     assert step == pytest.approx(-1 / np.linalg.eigvalsh(D)[0], rel=1e-4)
 
 
 def test_factor_of_a_chain_grows_linearly():
     def stored(blocks):
         model = random_model(np.random.default_rng(0), [4] * blocks, 4 * blocks, blocks // 2, 2)
-        return schur.SupernodalMatrix(model, 1)._nodes.start[-1]
+        return schur.SupernodalMatrix(model)._nodes.start[-1]
 
     assert stored(400) < 5 * stored(100)
 
@@ -139,16 +178,14 @@ def test_factor_of_a_chain_grows_linearly():
 def test_lanes_give_the_same_matrix_as_single_columns(stars_only, threads, monkeypatch):
     rng, n = np.random.default_rng(0), 20
     halves = [np.outer(np.eye(n)[j % n], rng.standard_normal(n)) if stars_only else piece(rng, n) for j in range(150)]
-    model = presolve(sdp.standard_form(np.eye(n), [M + M.T for M in halves], np.zeros(150)), 1e-7)
+    model = reduced(sdp.standard_form(np.eye(n), [M + M.T for M in halves], np.zeros(150)), threads)
     cone, X, solutions = model.cone, definite(rng, model.cone), []
-    at = Linearisation(cone, X, cone.factor(X), cone.factor(definite(rng, cone)))
-    monkeypatch.setattr(assembly, "LONG_ASSEMBLY", 0)
-    for call, visit in ((0.0, 1e-9), (np.inf, 1.0)):
-        monkeypatch.setattr(assembly, "LANE_CALL", call)
-        monkeypatch.setattr(assembly, "LANE_VISIT", visit)
-        matrix = schur.SupernodalMatrix(model, threads)
-        assert len(matrix._assembly._crowded) == (call == 0)
-        matrix.assemble(at)
+    at = Linearisation(cone, X, cone.factor(X), cone.factor_slack(slack(rng, cone)))
+    for is_crowded in (True, False):
+        monkeypatch.setattr(assembly.Assembly, "_costs", lambda *_, by=is_crowded: (np.array([1e9]), np.array([by])))
+        matrix = schur.SupernodalMatrix(model)
+        with helped(cone.matrices.crew.board, threads):
+            matrix.assemble(at)
         assert matrix.factor()
         solutions.append(matrix.solve(np.ones(len(model.b))))
     np.testing.assert_allclose(*solutions, rtol=1e-6)
