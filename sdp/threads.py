@@ -8,8 +8,6 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
-
 from sdp.arrays import Ints
 from sdp.kernels import team
 
@@ -28,6 +26,11 @@ def available_cores() -> int:
 
 @functools.cache
 def _libraries() -> list[Any]:
+    """Finding them takes longer than a small solve, and is needless where the environment makes all serial."""
+    if all(os.environ.get(f"{name}_NUM_THREADS") == "1" for name in ("OPENBLAS", "OMP", "MKL")):
+        return []
+    from threadpoolctl import ThreadpoolController
+
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 

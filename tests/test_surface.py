@@ -128,7 +128,7 @@ def test_the_package_runs_as_the_command(monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", ["verify", "--version"])
     monkeypatch.setattr("gc.freeze", lambda: None)
     monkeypatch.setattr("gc.set_threshold", lambda _: None)
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
+    monkeypatch.setattr("os.environ", dict(os.environ))
     with pytest.raises(SystemExit, match="0"):
         runpy.run_path(str(ROOT / "verify" / "__main__.py"), run_name="__main__")
     assert capsys.readouterr().out.startswith("seawall ")

@@ -16,7 +16,9 @@ YOUNG_OBJECTS = 200_000
 def run() -> int:
     gc.set_threshold(YOUNG_OBJECTS)
     if sys.argv[1:2] != ["solve"]:  # all else runs BLAS on one thread, and starting more takes time
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        for name in ("OPENBLAS", "OMP", "MKL"):
+            os.environ.setdefault(f"{name}_NUM_THREADS", "1")
+        os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
     code = main()
     gc.freeze()  # or the interpreter would search all its objects for garbage, only to exit
     return code

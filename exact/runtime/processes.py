@@ -26,6 +26,8 @@ LEAST_MEMORY = 4 << 30
 _ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+"""The environment in which every BLAS is serial. Where it is set already, no time goes on looking for the libraries."""
+
 _PR_SET_PDEATHSIG = 1
 _WORKER = f"import sys; sys.path[:] = sys.argv[4:]; from {__name__} import resume; resume(*map(int, sys.argv[1:4]))"
 _GUARD = "import os, sys; os.read(0, 1); os.kill(int(sys.argv[1]), 9)"
@@ -65,6 +67,7 @@ class Child:
 
     def _fork(self, channel: Any, jobs: int, memory: int) -> int:
         import ctypes
+        import resource  # noqa: F401 (or each child would import it)
 
         parent = os.getpid()
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])  # until the child ignores it
@@ -127,11 +130,11 @@ def _serve(channel: Any, jobs: int, memory: int) -> NoReturn:
     _parent = channel
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # FLINT reports a lack of memory there
-    os.environ.update(_ONE_THREAD)
-    if "numpy" in sys.modules:
+    if "numpy" in sys.modules and not _ONE_THREAD.items() <= os.environ.items():
         from threadpoolctl import threadpool_limits
 
         threadpool_limits(1)
+    os.environ.update(_ONE_THREAD)
     _cap_memory(jobs, memory)
     with suppress(EOFError, OSError):
         while True:

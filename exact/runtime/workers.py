@@ -83,6 +83,7 @@ class Pool:
         self._busy: dict[Hashable, Child] = {}
         self._resting: list[Child] = []
         self._outdated: set[Child] = set()
+        self._dying: Child | None = None
 
     def __enter__(self) -> Pool:
         return self
@@ -92,6 +93,7 @@ class Pool:
         self._busy, self._resting = {}, []
         for child in children:
             child.kill()
+        self._dismiss(None)
         for child in children:
             child.reap()
 
@@ -136,8 +138,15 @@ class Pool:
     def cancel(self, key: Hashable) -> None:
         """Stop a task at once. It has no outcome. A key that is not running is ignored."""
         if key in self._busy:
-            self._busy[key].kill()
-            self._busy.pop(key).reap()
+            self._dismiss(self._busy.pop(key))
+
+    def _dismiss(self, child: Child | None) -> None:
+        """Kill a worker, and wait for the one before. Freeing its memory takes as long as a short task."""
+        if child:
+            child.kill()
+        earlier, self._dying = self._dying, child
+        if earlier:
+            earlier.reap()
 
     def renew(self) -> None:
         """Start later tasks in new workers, which inherit what this process has loaded since the present ones began."""
@@ -149,8 +158,7 @@ class Pool:
             # A resting worker says nothing, so anything to read would be the end of its pipe.
             if child not in self._outdated and not wait([child.channel], 0):
                 return child
-            child.kill()
-            child.reap()
+            self._dismiss(child)
         return Child(self.jobs, self._memory)
 
     def _collect(self, key: Hashable, listen: Callable[[Any, Progress], None]) -> Outcome | None:

@@ -26,7 +26,8 @@ from sdp.trace import Clock
 
 def warm_up() -> None:
     """Load the compiled kernels now, compiling them if need be, rather than during the first solve."""
-    load()
+    with blas_threads(1):
+        load()
 
 
 def solve(problem: Problem, settings: Settings | None = None, **options: Unpack[Options]) -> Solution:

@@ -11,6 +11,7 @@ from sdp.kernels import dense
 from sdp.kernels.blas import LOWER, dpstrf
 from sdp.kernels.jit import Pointer, at, helper, inlined, kernel
 from sdp.kernels.packs import axpy, clear, scale
+from sdp.kernels.tiles import substitute
 
 SMALL_PANEL = 100
 """With fewer entries, a solve goes entry by entry."""
@@ -185,8 +186,13 @@ def add_square(board: Ints, n: int, weight: float, rows: Floats, update: Floats,
 
 @kernel
 def pivoted_cholesky(A: Floats, threshold: float, pivots: Ints, scratch: Floats) -> int:
-    """LAPACK's dpstrf, returning the rank. It writes 32-bit pivots, and the last entry of `pivots` takes the rank."""
+    """LAPACK's dpstrf, returning the rank. It writes 32-bit pivots, and the last entry of `pivots` takes the rank.
+
+    The first rows of A, which would be [U V], become [U U^-1 V].
+    """
     n = len(pivots) - 1
     pivots[n] = 0
     dpstrf(LOWER, n, at(A, 0), n, at(pivots, 0), at(pivots, n), threshold, at(scratch, 0))
-    return pivots[n]
+    rank, last = pivots[n], at(A, (pivots[n] - 1) * n)
+    substitute(rank, n - rank, at(last, rank - 1), -n, -1, at(last, rank), -n)
+    return rank

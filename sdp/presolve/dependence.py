@@ -108,14 +108,13 @@ def _relations(row: Ints, column: Ints, value: Floats, count: int, confirmed: fl
     basis, proposed = order[:rank], order[rank:]
     if rank == count:
         return proposed, basis, np.zeros((rank, 0))
-    from scipy.linalg import lapack
-
-    factor = gram.reshape(count, count).T
-    weights = lapack.dtrtrs(factor[:rank, :rank], factor[rank:, :rank].T, lower=1, trans=1)[0]
+    factor, weights = np.hsplit(gram.reshape(count, count)[:rank], [rank])
     if value.dtype != object:
         images = np.array([totals(row, value * np.sin(k * (column + 1.0) ** 1.5), count) for k in (1, 2, 3)])
         misses = np.abs(images[:, proposed] - images[:, basis] @ weights).max(axis=0)
         return proposed[misses <= confirmed], basis, weights[:, misses <= confirmed]
+
+    from scipy.linalg import lapack
 
     A, weights, before = np.zeros((count, column.max() + 1), object), 0 * value[0] + weights.astype(object), np.inf
     A[row, column] = value
@@ -125,4 +124,4 @@ def _relations(row: Ints, column: Ints, value: Floats, count: int, confirmed: fl
         if not (misses < before / 2).any():
             return proposed[misses <= confirmed], basis, weights[:, misses <= confirmed]
         before = np.minimum(before, misses)
-        weights += lapack.dpotrs(factor[:rank, :rank], floats(A[basis]) @ left.T, lower=1)[0]
+        weights += lapack.dpotrs(factor, floats(A[basis]) @ left.T)[0]

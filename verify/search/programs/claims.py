@@ -11,7 +11,6 @@ from exact.algebra.sets import Piece, Relation
 from exact.proofs.refutation import Identity, Proof, Signs, leaves, premises
 from exact.search.cad_proofs import decide_conjunction
 from sos import Constraint, ExactSolution
-from sos.lifting import refute_with_calls
 from sos.refutation import Fact, Frame, Region, refute
 
 MAX_PAIRED = 8
@@ -36,6 +35,8 @@ def find_refutation(relations: Piece, seconds: float, effort: int = 2) -> Proof 
     first where a relation's degree is too high for floating point."""
     polynomials = [relation.polynomial for relation in relations]
     if any(p.calls for p in polynomials):
+        from sos.lifting import refute_with_calls
+
         return refute_with_calls(relations, lambda piece: find_refutation(piece, seconds / 2, effort), seconds)
     small = len({name for p in polynomials for name in p.variables}) <= 2
     small = small and sum(len(p.terms) for p in polynomials) <= MAX_CAD_TERMS
