@@ -27,6 +27,9 @@ An iteration that does not cut that gap to the second share ends this."""
 FOOTHOLD = (1e-7, 1e-2)
 """Higher precision can go on from an iterate whose error is in this range, and is due to mu rather than to rounding."""
 
+CLEAR = 20.0
+"""An error that is due to mu, and this many times the aim, leaves room for another approach."""
+
 LARGE, SENSITIVE = 2e3, 0.02
 """Signs of an ill-posed problem: after a stall, entries that exceed the scaled data by the first factor; and at an
 optimum, data changed by as little as its residuals that could move the objective by the second share."""
@@ -64,6 +67,7 @@ class Monitor:
         self._aim, self._clock, self._trace = aim, clock, trace
         self._best: tuple[float, Snapshot, Iteration] | None = None
         self._foothold: Snapshot | None = None
+        self._clear: Snapshot | None = None
         self._accepted: tuple[Assessment, Snapshot] | None = None
         self._rays: dict[Status, tuple[float, Snapshot]] = {}
         self._progress = Progress(Method(settings.method), judge.epsilon)
@@ -99,6 +103,8 @@ class Monitor:
             self._best = error, snapshot, record
         if FOOTHOLD[0] <= error <= min(FOOTHOLD[1], 2 * record.complementarity):
             self._foothold = snapshot
+        if CLEAR * self._aim <= error <= 2 * record.complementarity:
+            self._clear = snapshot
         ray_errors = self._ray_errors(point)
         if outcome := self._clear_ray(snapshot, ray_errors):
             return outcome
@@ -129,7 +135,8 @@ class Monitor:
                 status = Status.NEAR_OPTIMAL
         hidden = " once units are taken out" if best.hidden > best.errors.worst else ""
         message = f"{reason}; the largest error is {best.error:.1e}{hidden}, against {tolerance:g}"
-        return Outcome(status, message, best, bool(self._rays), max(_sizes(snapshot)) > LARGE, self._foothold)
+        approach = (self._clear, snapshot) if self._clear and not self._is_sensitive(snapshot, tolerance) else None
+        return Outcome(status, message, best, bool(self._rays), max(_sizes(snapshot)) > LARGE, self._foothold, approach)
 
     def _record(self, point: Iterate, centrality: float | None) -> Iteration:
         reduced, scale = self._reduced, self._reduced.objective_scale
@@ -184,18 +191,21 @@ class Monitor:
         if errors.min() > self._aim:
             return None
         t = float(shares[errors.argmin()])
-        point = Snapshot._make(a + t * (b - a) for a, b in zip(self._best[1], point, strict=True))
+        point = self._best[1].towards(point, t)
         assessment = self._assess(point)
         return self._optimal(assessment, point) if assessment.error <= self._aim else None
 
     def _solved(self, point: Assessment, snapshot: Snapshot) -> Outcome:
         residual = min(max(point.errors.primal_residual, point.errors.dual_residual), point.hidden)
-        objective = 1.0 + 2.0 * abs(float(self._reduced.b.dot(snapshot.y)))
-        growth = math.prod if self._aim >= PROBING else max
-        is_ill_posed = residual * growth(_sizes(snapshot)) > SENSITIVE * objective
+        is_ill_posed = self._is_sensitive(snapshot, residual)
         status = Status.NEAR_OPTIMAL if is_ill_posed else Status.OPTIMAL
         message = f"all errors are at most {self._settings.tolerance:g}"
         return Outcome(status, message, point, is_ill_posed=is_ill_posed, foothold=self._foothold)
+
+    def _is_sensitive(self, point: Snapshot, residual: float) -> bool:
+        objective = 1.0 + 2.0 * abs(float(self._reduced.b.dot(point.y)))
+        growth = math.prod if self._aim >= PROBING else max
+        return residual * growth(_sizes(point)) > SENSITIVE * objective
 
     def _ray_errors(self, point: Iterate) -> tuple[float, float]:
         """The residuals of (y, S) and of (X, u) as rays, in the order of `RAYS`."""

@@ -23,6 +23,10 @@ class Outcome(NamedTuple):
     """Whether they are so large that small errors may say little about the optimum."""
     foothold: Snapshot | None = None
     """An iterate from which a run in higher precision can go on."""
+    approach: tuple[Snapshot, Snapshot] | None = None
+    """After a stall, the last iterate that was well clear of rounding errors, and the best one.
+
+    There is none if errors within the tolerance would still say little about the optimum."""
 
     @property
     def is_ray(self) -> bool:

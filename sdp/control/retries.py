@@ -12,7 +12,7 @@ from sdp.control.judge import FINEST_RAY, Judge, Ray
 from sdp.control.outcome import UNSETTLED, Outcome, better
 from sdp.linear.pivoted import PivotedMatrix, can_pivot
 from sdp.linear.schur import SupernodalMatrix
-from sdp.methods.iterate import LARGE_START, MODEST_START, starting_point
+from sdp.methods.iterate import LARGE_START, MODEST_START, Breakdown, resumed, starting_point
 from sdp.presolve.reduced import Reduced
 from sdp.problem import TooLargeError
 from sdp.reformulate import unchanged
@@ -21,6 +21,9 @@ from sdp.solution import Status
 
 WORTH_RETRYING = 1e-6
 """A stall with smaller errors is due to rounding, and another run in doubles would end the same way."""
+
+NEAR_MISS, APPROACHES = 4.0, (0.7, 0.4, 0.85)
+"""A run that ends within this multiple of the tolerance takes its last steps again, from these shares of the way."""
 
 SHORT_ITERATION = 1e9
 """With no more flops in an iteration, a smaller start is tried even then, if y is larger than X."""
@@ -92,6 +95,7 @@ def _in_doubles(attempts: Attempts, reduced: Reduced, *, may_retry: bool = True)
     matrix = kind(reduced)
     outcome, was_hasty = attempts.run(reduced, matrix, partial(starting_point, reduced)), matrix.is_hasty
     is_short = may_retry and matrix.cost + reduced.cone.cost <= SHORT_ITERATION and not reduced.rank_one
+    outcome = _approached_again(attempts, reduced, matrix, outcome)
     del matrix
 
     def is_doubtful() -> bool:
@@ -114,6 +118,20 @@ def _in_doubles(attempts: Attempts, reduced: Reduced, *, may_retry: bool = True)
             attempts, outcome
         ):
             outcome = again(reduced, MODEST_START)
+    return outcome
+
+
+def _approached_again(attempts: Attempts, reduced: Reduced, matrix: SupernodalMatrix, outcome: Outcome) -> Outcome:
+    """Whether rounding spoils the last steps is a matter of chance, and depends on where they start."""
+    approach, tolerance = outcome.approach, attempts.settings.tolerance
+    for share in APPROACHES:
+        is_near = outcome.status in UNSETTLED and tolerance < outcome.error <= NEAR_MISS * tolerance
+        if not (approach and is_near and attempts.may_go_on):
+            break
+        matrix.unshift()
+        with contextlib.suppress(Breakdown):
+            start = partial(resumed, reduced, approach[0].towards(approach[1], share))
+            outcome = better(outcome, attempts.run(reduced, matrix, start))
     return outcome
 
 

@@ -8,11 +8,13 @@ import numpy as np
 
 from sdp import memory
 from sdp.arrays import Floats
-from sdp.linear.schur import FIRST_SHIFT, SupernodalMatrix
+from sdp.linear.schur import SupernodalMatrix
 from sdp.presolve.reduced import Reduced
 
 MAX_UNKNOWNS = 4000
 """Beyond this, dense pivoting takes too long to be worth a try."""
+
+LEAST_SHIFT = 1e-15
 
 TINY = 1e-8
 """A constraint with free variables is scaled as if its diagonal entry were at least this share of the largest such.
@@ -29,7 +31,7 @@ class PivotedMatrix(SupernodalMatrix):
     def __init__(self, reduced: Reduced) -> None:
         super().__init__(reduced, is_careful=True)
         memory.require(4.0 * len(self._place) ** 2, "a dense Newton matrix")
-        self.shift = FIRST_SHIFT
+        self.shift = LEAST_SHIFT
 
     def _raise_tiny_pivots(self) -> None:
         """Pivoting copes with them."""
@@ -45,7 +47,7 @@ class PivotedMatrix(SupernodalMatrix):
         for _ in range(3):  # rows without a diagonal entry take their scale from neighbours that have one
             unscaled = scale == 0
             largest = np.abs(K[unscaled] * scale).max(axis=1, initial=0.0)
-            scale[unscaled] = np.where(largest > 0, 1 / largest, 0.0)
+            scale[unscaled] = 1 / np.where(largest > 0, largest, np.inf)
         scale[scale == 0] = 1.0
         K *= np.outer(scale, scale)
         self._factor, self._pivots, info = lapack.dgetrf(K.T, overwrite_a=1)

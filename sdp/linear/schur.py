@@ -14,8 +14,8 @@ from sdp.linear.columns import Columns
 from sdp.linear.ordering import CONSTRAINT, NEGATIVE, POSITIVE, eliminate, factoring_cost
 from sdp.presolve.reduced import Reduced
 
-FIRST_SHIFT, SHIFT_GROWTH, LAST_SHIFT = 1e-15, 8.0, 1e-4
-"""Relative shifts of the diagonal, tried in turn while rounding makes K singular. Refinement undoes them."""
+SHIFTS = (2.3e-16, 7e-16, 2e-15, 6e-15, 2e-14, 6e-14, 2e-13, *(10.0**power for power in range(-12, -3)))
+"""Relative shifts of the diagonal, tried in turn while rounding makes K singular. Refinement undoes a small one."""
 
 FREE_SHIFT = 1e-14
 """With free variables or a border M may be singular though K is not, so it is shifted from the start."""
@@ -83,7 +83,7 @@ class SupernodalMatrix:
         others = memory.block_words(reduced.splitting.sizes, cone.blocks.side)
         self._assembly = assembly = Assembly(cone.matrices, columns, self._place, self._nodes, others)
         self._values, self._diagonal, self.cost = assembly.values, assembly.diagonal, assembly.cost
-        self.shift = FREE_SHIFT if len(kind) > m else 0.0
+        self.unshift()
 
     def _place_coupling(self, coupling: tuple[Ints, Ints], pivots: Floats) -> Rows:
         """B' and the border, by columns of K."""
@@ -135,9 +135,12 @@ class SupernodalMatrix:
         scratch = assembly.update, assembly.scratch, assembly.positions
         return ldl.factor(assembly.board, self._nodes, self._values, self._diagonal, self.shift, *scratch)
 
+    def unshift(self) -> None:
+        self.shift = FREE_SHIFT if len(self._place) > self._m else 0.0
+
     def shift_further(self) -> bool:
-        self.shift = max(self.shift * SHIFT_GROWTH, FIRST_SHIFT)
-        return self.shift <= LAST_SHIFT
+        before, self.shift = self.shift, next((shift for shift in SHIFTS if shift > self.shift), self.shift)
+        return self.shift > before
 
     def solve(self, rhs: Floats) -> Floats:
         x, place = np.zeros(len(self._place)), self._place[: self._known]

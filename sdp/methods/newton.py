@@ -32,7 +32,7 @@ ALLOWED_MISS = 0.02
 NEGLIGIBLE_RESIDUAL = 4.5
 """A dual residual of this many rounding errors of S is left alone."""
 
-KRYLOV_STEPS, REFINEMENTS = 5, 2
+KRYLOV_STEPS, REFINEMENTS = 3, 3
 """More of either costs time and no longer helps, since applying the operator has errors too."""
 
 

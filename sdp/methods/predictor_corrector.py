@@ -29,7 +29,7 @@ GAP_SHARE = 0.3
 PROPPING = 1e-3
 """A residual r with |y'r| above this share of mu may be all that gives the problem an interior."""
 
-RESIDUAL_FLOOR, RANK_ONE_FLOOR = 0.05, 0.5
+RESIDUAL_FLOOR, RANK_ONE_FLOOR = 0.05, 0.2
 """Such a residual is not aimed below this share of the tolerance: y would grow like mu / r and ruin accuracy.
 The second share applies where a constraint of rank one shows that there is no interior."""
 

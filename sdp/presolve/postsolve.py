@@ -17,6 +17,9 @@ class Snapshot(NamedTuple):
     y: Floats
     s: Floats
 
+    def towards(self, other: "Snapshot", share: float) -> "Snapshot":
+        return Snapshot._make(a + share * (b - a) for a, b in zip(self, other, strict=True))
+
 
 def recover(reduced: Reduced, point: Snapshot) -> Point:
     """Undo the presolve. Dropped constraints and variables get zeros."""
