@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdp.arrays import Floats
+from sdp.arrays import Floats, Ints
 from sdp.cones.second_order import NesterovTodd, Normalised, SecondOrder
 from sdp.cones.semidefinite import Semidefinite, block_costs
 
@@ -35,8 +35,10 @@ class Cone:
     Small letters are sparse: the slots of the matrix blocks, the second-order cones, and then `free` further entries.
     """
 
-    def __init__(self, matrices: Semidefinite, vectors: SecondOrder | None, free: int) -> None:
+    def __init__(self, matrices: Semidefinite, vectors: SecondOrder | None, free: int, constrained: Ints) -> None:
+        """The constraints have entries in the slots that `constrained` lists."""
         self.matrices, self.vectors, self.free = matrices, vectors, free
+        self.constrained = matrices.wanted(constrained)
         self.blocks, self.numbers, self.zeros = matrices.blocks, matrices.numbers, matrices.zeros
         count, entries = (vectors.count, vectors.length) if vectors else (0, 0)
         self.slots, self.length = matrices.slots + entries, matrices.length + entries
@@ -105,8 +107,8 @@ class Cone:
 
     def square(self, X: Floats, s: Floats) -> float:
         """|X^(1/2) S X^(1/2)|^2, which is <S, X S X>."""
-        image = self.matrices.zeros(len(s))
-        self.matrices.sample_product(X, self.matrices.product(s, X), image)
+        image, everywhere = self.matrices.zeros(len(s)), self.matrices.wanted(np.arange(self.slots))
+        self.matrices.sample_product(everywhere, X, self.matrices.product(s, X), image)
         tail = self.vectors.square(X[self.dense_tail], s[self.sparse_tail]) if self.vectors else 0.0
         return float(s.dot(image)) + tail
 
@@ -151,9 +153,9 @@ class Linearisation:
         return out
 
     def sample(self, T: Product) -> Floats:
-        """`cone.sample` of the term, at less cost than that of forming it."""
+        """`cone.sample` of the term, as far as the constraints see it. That costs less than forming it."""
         out = self._matrices.zeros(self._cone.slots + self._cone.free)
-        self._matrices.sample_product(self.Z, T.matrices, out)
+        self._matrices.sample_product(self._cone.constrained, self.Z, T.matrices, out)
         if T.vectors is not None:
             out[self._cone.sparse_tail] = T.vectors
         return out

@@ -88,8 +88,13 @@ class Semidefinite:
         """out = weight X + mu Z - sym(Z T), where Z = S^-1."""
         products.combine(*self._plan, weight, X, mu, Z, S_factor, T, out)
 
-    def sample_product(self, Z: Floats, T: Floats, out: Floats) -> None:
-        products.sample_product(self.crew, self.blocks, Z, T, out)
+    def wanted(self, slots: Ints) -> products.Wanted:
+        """From any list of slots."""
+        slot = np.bincount(slots).nonzero()[0]
+        return products.Wanted(slot, np.searchsorted(slot, self.blocks.first))
+
+    def sample_product(self, wanted: products.Wanted, Z: Floats, T: Floats, out: Floats) -> None:
+        products.sample_product(self.crew, self.blocks, wanted, Z, T, out)
 
     def longest_steps(self, X: Moving, s: Moving, a: float, b: float, accuracy: float) -> tuple[float, float]:
         """How far X and S can move, up to a and b."""

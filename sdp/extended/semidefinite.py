@@ -88,7 +88,7 @@ class ExtendedSemidefinite(Semidefinite):
         own = slice(self.length)
         out[own] = weight * X[own] + mu * Z[own] - self._symmetric_product(Z, T)
 
-    def sample_product(self, Z: Vector, T: Vector, out: Vector) -> None:
+    def sample_product(self, wanted: Any, Z: Vector, T: Vector, out: Vector) -> None:
         self.sample(self._symmetric_product(Z, T), out)
 
     def longest_steps(self, X: Moving, s: Moving, a: float, b: float, accuracy: float) -> tuple[float, float]:

@@ -7,6 +7,7 @@ A file maps to the standard form by C = -F_0, A_j = F_j and b = c.
 """
 
 import itertools
+import math
 import os
 import re
 import warnings
@@ -18,7 +19,7 @@ from numpy.typing import ArrayLike
 from sdp.arrays import Flags, Floats, Ints, offsets
 from sdp.formats.sdpa_lines import content, header, numbers
 from sdp.formats.text import decoded, naming, read_bytes
-from sdp.problem import MAX_MAGNITUDE, Problem, ProblemError, checked_sizes, lexicographic_order, value_array
+from sdp.problem import MAX_MAGNITUDE, Entries, FreeEntries, Problem, ProblemError, checked_sizes, lexicographic_order, value_array
 
 _ENTRY = np.dtype([("indices", np.int64, 4), ("value", np.float64)])
 _EXTENSIONS = {"INTEGER": "integrality is", "RANK1": "rank constraints are"}
@@ -56,7 +57,7 @@ def parse_sdpa(data: bytes, suffixes: list[str], exact: bool) -> Problem:
     if braces > 1:
         return _from_dense(sizes, b, lines, start, exact)
     try:
-        return _from_table(sizes, b, _Table(lines, start, exact))
+        return _from_table(sizes, b, _Table(lines, start, exact, text.isascii()))
     except ProblemError as error:
         if not braces and (".dat-s" in suffixes or (".dat" not in suffixes and len(lines[start].split()) == 5)):
             raise
@@ -97,21 +98,21 @@ def _from_dense(sizes: Ints, b: Floats, lines: list[str], start: int, exact: boo
 class _Table:
     """The entries of a file, as four indices and a value each, which can be traced to their lines."""
 
-    def __init__(self, lines: list[str], start: int, exact: bool) -> None:
+    def __init__(self, lines: list[str], start: int, exact: bool, is_ascii: bool) -> None:
         self._lines, self._start, self._exact = lines, start, exact
-        self._indices, self.values = self._read_plain() or self._read_carefully()
+        self._indices, self.values = self._read_plain(is_ascii) or self._read_carefully()
 
-    def _read_plain(self) -> tuple[np.ndarray, Floats] | None:
+    def _read_plain(self, is_ascii: bool) -> tuple[np.ndarray, Floats] | None:
         """Most files hold nothing but five numbers a line, which NumPy reads far faster."""
         lines = self._lines[self._start :]
-        if self._exact or not all(map(str.isascii, lines)):  # NumPy's integer parser can crash on other characters
+        if self._exact or not (is_ascii or all(map(str.isascii, lines))):  # NumPy's parser can crash on others
             return None
         try:
             with warnings.catch_warnings(action="error"):  # before 2.3, NumPy only warns as it truncates 1.5 to 1
                 rows = np.loadtxt(lines, _ENTRY, comments=None, ndmin=1)
         except (ValueError, Warning):
             return None
-        return (rows["indices"], rows["value"]) if (np.abs(rows["value"]) <= MAX_MAGNITUDE).all() else None
+        return (rows["indices"].T.copy(), rows["value"]) if (np.abs(rows["value"]) <= MAX_MAGNITUDE).all() else None
 
     def _read_carefully(self) -> tuple[np.ndarray, Floats]:
         rows = []
@@ -124,7 +125,7 @@ class _Table:
                     f"not {len(rows[-1])}{hint}"
                 )
         table = np.array(rows, object).reshape(-1, 5)
-        return table[:, :4].astype(float), _values(table[:, 4], self._exact)
+        return table[:, :4].astype(float).T, _values(table[:, 4], self._exact)
 
     def line(self, k: int) -> int:
         return next(itertools.islice(content(self._lines, self._start), k, None))[0]
@@ -135,13 +136,13 @@ class _Table:
 
     def indices(self, field: int, name: str, first: int, last: int | Ints) -> Ints:
         """One column of the table, which must hold integers in the given range."""
-        index = self._indices[:, field]
-        faulty = (index < first) | (index > last) | (index != np.rint(index))
+        index = self._indices[field]
+        faulty = (index < first) | (index > last) | (index.dtype == float and index != np.rint(index))
         if faulty.any():
             k = faulty.argmax()
             limit = np.broadcast_to(last, index.shape)[k]
             self.refuse(faulty, f"the {name} is {index[k]:.15g}, but must be an integer from {first} to {limit}")
-        return index.astype(np.int64)
+        return index.astype(np.int64, copy=False)
 
 
 def _from_table(sizes: Ints, b: Floats, table: _Table) -> Problem:
@@ -152,15 +153,21 @@ def _from_table(sizes: Ints, b: Floats, table: _Table) -> Problem:
     table.refuse((sizes[block] < 0) & (row != column), "the entry is off the diagonal of a diagonal block")
     widest = int(side.max(initial=1))
     indices = [matrix, block, np.minimum(row, column), np.maximum(row, column)]
-    order = _without_mirrors(table, indices, row > column, (len(b) + 1, len(sizes), widest, widest))
+    shape = len(b) + 1, len(sizes), widest, widest
+    if math.prod(shape) < 2**63 and (np.diff(np.ravel_multi_index(indices, shape)) > 0).all():
+        return _problem(sizes, b, [*indices, table.values.copy()])
+    order = _without_mirrors(table, indices, row > column, shape)
     return _problem(sizes, b, [*(index[order] for index in indices), table.values[order]])
 
 
 def _problem(sizes: Ints, b: Floats, columns: list[np.ndarray]) -> Problem:
-    """From the entries of F_0, F_1, ..., in that order."""
-    split = np.searchsorted(columns[0], 1)
-    C = [*(index[:split] for index in columns[1:4]), -columns[4][:split]]
-    return Problem.from_entries(sizes, b, A=[columns[0][split:] - 1, *(a[split:] for a in columns[1:])], C=C)
+    """From the entries of F_0, F_1, ..., which have been checked, in order and each once."""
+    split, value = np.searchsorted(columns[0], 1), columns[4]
+    A = Entries(columns[0][split:] - 1, *(column[split:] for column in columns[1:]))
+    C = Entries._make([*(index[:split] for index in columns[:4]), -value[:split]])
+    if value.dtype == object or b.dtype == object or not value.all():
+        return Problem.from_entries(sizes, b, A=A, C=C[1:])
+    return Problem(tuple(sizes.tolist()), b, A, C, FreeEntries(*np.zeros((2, 0), np.int64), np.zeros(0)), np.zeros(0))
 
 
 def _without_mirrors(table: _Table, indices: list[Ints], lower: Flags, shape: tuple[int, ...]) -> Ints:

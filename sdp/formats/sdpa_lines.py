@@ -1,5 +1,6 @@
 """The lines of an SDPA file: numbers, among comments, remarks and punctuation."""
 
+import contextlib
 import itertools
 import re
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ _NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?|nan|in
 _LOOKS_NUMERIC = re.compile(r"[-+]?\.?\d|[-+x]$|[eEdD][-+]?\d+$|[×·/^]")
 """A word after a number that may be meant as part of it, and so must not pass for a remark."""
 
+_PLAIN = re.compile(r"[-+.\de \t]+", re.ASCII)
 _REMARK = re.compile(r'(?:=|\s[*"#%!]).*')
 
 
@@ -25,6 +27,10 @@ def content(lines: list[str], start: int) -> Iterator[tuple[int, str]]:
 
 def numbers(number: int, text: str, what: str) -> list[str]:
     """The numbers that a line begins with, as decimal text; words after them are a remark."""
+    if _PLAIN.fullmatch(text):
+        with contextlib.suppress(ValueError):
+            if max(map(abs, map(float, text.split()))) <= MAX_MAGNITUDE:
+                return text.split()
     words: list[str] = []
     for word in _REMARK.sub("", text).split():
         if not _NUMBER.fullmatch(word):
@@ -53,7 +59,7 @@ def header(
             had = len(values) or len(found)
             hint = " (a decimal comma splits a number in two)" if least is None and not values else ""
             raise ProblemError(f"line {first}: {what} needs {count} number(s), but has {had}{hint}")
-        for value in map(float, found):
+        for value in map(float, found) if least is not None else ():
             if least is not None and (value < least or not value.is_integer()):
                 raise ProblemError(f"line {number}: {what} cannot be {value:g}")
         values += found

@@ -7,7 +7,7 @@ columns as a pack has, in which each row follows the one before.
 from sdp.kernels.jit import Pointer, at, helper
 from sdp.kernels.packs import aligned, clear, load, plus, prefetch, store, times, width
 from sdp.kernels.team import hands, job, share, team_for
-from sdp.kernels.tiles import add_dots, add_rows, multiply, put, substitute, tile
+from sdp.kernels.tiles import add_dots, add_outer, add_rows, multiply, no_tile, put, substitute
 
 PANEL = 96
 """The rows that a factorisation eliminates at a time. Two strips of this length fit the fastest cache."""
@@ -60,17 +60,20 @@ def _add_band(
     _: Pointer, strip: int, rows: int, n: int, depth: int, weight: float, strips: Pointer, c: Pointer, ld: int
 ) -> None:
     """Add weight B'B to the rows of C that have the numbers of this strip's columns, from the diagonal on."""
-    top = strip * width()
+    top, tall = strip * width(), width() // 2
     for j in range(top, n, width()):
-        for i in range(top, min(top + width(), rows), 4):
-            target = at(c, i * ld + j)
-            for k in range(4):
+        for i in range(top, min(top + width(), rows), tall):
+            target, left, right = at(c, i * ld + j), at(strips, top * depth + i - top), at(strips, j * depth)
+            for k in range(tall):
                 prefetch(at(target, k * ld + width()))
                 prefetch(at(target, k * ld + width() + 8))
-            packs = tile(
-                4, width(), depth, at(strips, top * depth + i - top), 1, width(), at(strips, j * depth), width()
-            )
-            put(rows - i, n - j, weight, packs, True, target, ld)
+            upper = lower = no_tile(right)
+            for k in range(0, depth * width(), width()):
+                row = load(at(right, k), width())
+                upper, lower = add_outer(upper, at(left, k), row), add_outer(lower, at(left, k + tall - 4), row)
+            put(rows - i, n - j, weight, upper, True, target, ld)
+            if tall > 4:  # if there are registers for two tiles
+                put(rows - i - 4, n - j, weight, lower, True, at(target, 4 * ld), ld)
 
 
 @helper
@@ -109,31 +112,62 @@ def add_square(
 
 
 @helper
-def forward(rows: int, n: int, u: Pointer, x: Pointer) -> None:
-    """The part of x = U'^-1 x that needs the first rows of U."""
+def _forward_rows(rows: int, n: int, u: Pointer, ld: int, x: Pointer) -> None:
     for top in range(0, rows, 4):
-        count, d, own = min(4, rows - top), at(u, top * n + top), at(x, top)
+        count, d, own = min(4, rows - top), at(u, top * ld + top), at(x, top)
         for i in range(4):
             if i < count:
                 value = own[i]
                 for k in range(i):
-                    value -= d[k * n + i] * own[k]
-                own[i] = value * (1.0 / d[i * n + i])
-        add_rows(count, n - top - count, -1.0, at(d, count), n, own, at(own, count))
+                    value -= d[k * ld + i] * own[k]
+                own[i] = value * (1.0 / d[i * ld + i])
+        add_rows(count, n - top - count, -1.0, at(d, count), ld, own, at(own, count))
 
 
 @helper
-def backward(rows: int, n: int, u: Pointer, x: Pointer) -> None:
-    """The same of x = U^-1 x."""
+def _backward_rows(rows: int, n: int, u: Pointer, ld: int, x: Pointer) -> None:
     for top in range((rows - 1) & ~3, -1, -4):
-        count, d, own = min(4, rows - top), at(u, top * n + top), at(x, top)
-        add_dots(count, n - top - count, -1.0, at(d, count), n, at(own, count), own)
+        count, d, own = min(4, rows - top), at(u, top * ld + top), at(x, top)
+        add_dots(count, n - top - count, -1.0, at(d, count), ld, at(own, count), own)
         for i in range(3, -1, -1):
             if i < count:
                 value = own[i]
                 for k in range(3, i, -1):
-                    value -= d[i * n + k] * own[k] if k < count else 0.0
-                own[i] = value * (1.0 / d[i * n + i])
+                    value -= d[i * ld + k] * own[k] if k < count else 0.0
+                own[i] = value * (1.0 / d[i * ld + i])
+
+
+@helper
+def _subtract_part(
+    _: Pointer, part: int, parts: int, is_forward: bool, rows: int, n: int, b: Pointer, ld: int, x: Pointer
+) -> None:
+    """With x split after `rows` into p and q: a part of q -= B'p, or of p -= B q."""
+    if is_forward:
+        left, right = n * part // parts, n * (part + 1) // parts
+        for i in range(0, rows, 4):
+            add_rows(rows - i, right - left, -1.0, at(b, i * ld + left), ld, at(x, i), at(x, rows + left))
+        return
+    end = rows * (part + 1) // parts
+    for i in range(rows * part // parts, end, 4):
+        add_dots(end - i, n, -1.0, at(b, i * ld), ld, at(x, rows), at(x, i))
+
+
+@helper
+def solve(team: Pointer, is_forward: bool, rows: int, n: int, u: Pointer, x: Pointer) -> None:
+    """The part of x = U'^-1 x, or else of x = U^-1 x, that needs the first rows of U."""
+    parts = hands(team_for(team, 2 * rows * n))
+    size = PANEL if parts > 1 else rows
+    for turn in range(0, rows, size):
+        i = turn if is_forward else (rows - 1) // size * size - turn
+        count, corner = min(size, rows - i), at(u, i * n + i)
+        reach = count if parts > 1 else n
+        beside = job(_subtract_part, (parts, is_forward, count, n - i - reach, at(corner, count), n, at(x, i)))
+        if is_forward:
+            _forward_rows(count, reach, corner, n, at(x, i))
+        if i + reach < n:
+            share(team, parts, beside)
+        if not is_forward:
+            _backward_rows(count, reach, corner, n, at(x, i))
 
 
 @helper

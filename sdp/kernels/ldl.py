@@ -151,7 +151,7 @@ def _substitute(
 
 @helper
 def sweep(
-    is_forward: bool, nodes: Supernodes, begin: int, end: int, values: Pointer, x: Pointer, work: Pointer
+    team: Pointer, is_forward: bool, nodes: Supernodes, begin: int, end: int, values: Pointer, x: Pointer, work: Pointer
 ) -> None:
     """Overwrite x with D L^-1 x or with L'^-1 x, as far as these supernodes go."""
     for turn in range(begin, end):
@@ -162,20 +162,16 @@ def sweep(
             continue
         for i in range(height):
             work[i] = x[rows[i]]
-        if is_forward:
-            dense.forward(width, height, panel, work)
-            scale(width, nodes.sign[k], work)
-        else:
-            dense.backward(width, height, panel, work)
+        dense.solve(team, is_forward, width, height, panel, work)
         for i in range(height if is_forward else width):
-            x[rows[i]] = work[i]
+            x[rows[i]] = -work[i] if is_forward and nodes.sign[k] < 0 and i < width else work[i]
 
 
 @kernel
-def solve(nodes: Supernodes, values: Floats, x: Floats, scratch: Floats) -> None:
+def solve(board: Ints, nodes: Supernodes, values: Floats, x: Floats, scratch: Floats) -> None:
     """Overwrite x with K^-1 x."""
     for is_forward in (True, False):
-        sweep(is_forward, nodes, 0, len(nodes.sign), at(values, 0), at(x, 0), at(scratch, 0))
+        sweep(at(board, 0), is_forward, nodes, 0, len(nodes.sign), at(values, 0), at(x, 0), at(scratch, 0))
 
 
 @kernel

@@ -1,6 +1,8 @@
 """The products of block-diagonal matrices that make up dX = mu Z - X - sym(Z T), where T = dS X + ... and Z = S^-1."""
 
-from sdp.arrays import Floats
+from typing import NamedTuple
+
+from sdp.arrays import Floats, Ints
 from sdp.kernels import dense
 from sdp.kernels.blocks import Blocks, Crew, for_groups, gather, scatter, slots_of
 from sdp.kernels.dense import TILE
@@ -11,6 +13,13 @@ from sdp.kernels.team import hands, job, own, share, team_for
 
 BATCH = 64
 """The slots that a thread samples at a time."""
+
+
+class Wanted(NamedTuple):
+    """Some slots in order, of which block k has those from `first[k]` on."""
+
+    slot: Ints
+    first: Ints
 
 
 @inlined
@@ -111,30 +120,35 @@ def combine(
 
 @helper
 def _sample_batch(
-    _: Pointer, batch: int, n: int, slots: int, row: Pointer, column: Pointer, z: Pointer, turned: Pointer, out: Pointer
-) -> None:
-    for e in range(batch * BATCH, min((batch + 1) * BATCH, slots)):
-        r, c = row[e], column[e]
-        out[e] = dot(n, at(z, r * n), at(turned, c * n)) + (dot(n, at(z, c * n), at(turned, r * n)) if r != c else 0.0)
+    _: Pointer, batch: int, n: int, count: int, slot: Pointer, row: Ints, column: Ints, z: Pointer, turned: Pointer,
+    out: Floats,
+) -> None:  # fmt: skip
+    for i in range(batch * BATCH, min((batch + 1) * BATCH, count)):
+        r, c = row[slot[i]], column[slot[i]]
+        mirrored = dot(n, at(z, c * n), at(turned, r * n)) if r != c else 0.0
+        out[slot[i]] = dot(n, at(z, r * n), at(turned, c * n)) + mirrored
 
 
 @helper
-def _sample_group(team: Pointer, group: int, crew: Crew, blocks: Blocks, Z: Floats, T: Floats, out: Floats) -> None:
+def _sample_group(
+    team: Pointer, group: int, crew: Crew, blocks: Blocks, wanted: Wanted, Z: Floats, T: Floats, out: Floats
+) -> None:
     for k in range(crew.begin[group], crew.end[group]):
         n, z, t, work = blocks.side[k], at(Z, blocks.start[k]), at(T, blocks.start[k]), at(crew.spare, blocks.start[k])
         first, slots, row, column = slots_of(blocks, k)
+        count, slot = wanted.first[k + 1] - wanted.first[k], at(wanted.slot, wanted.first[k])
         if n == 1:
             out[first] = z[0] * t[0]
-        elif _is_crowded(n, slots):
+        elif _is_crowded(n, count):
             dense.product(team, n, z, t, False, work)
             gather(n, slots, row, column, work, at(out, first))
         else:
             dense.transpose(team, n, t, work, False)
-            dots = job(_sample_batch, (n, slots, row, column, z, work, at(out, first)))
-            share(team_for(team, 10 * n * slots), -(-slots // BATCH), dots)
+            dots = job(_sample_batch, (n, count, slot, blocks.row, blocks.column, z, work, out))
+            share(team_for(team, 10 * n * count), -(-count // BATCH), dots)
 
 
 @kernel
-def sample_product(crew: Crew, blocks: Blocks, Z: Floats, T: Floats, out: Floats) -> None:
-    """`sample` of Z T. Where slots are few, only their entries of the product are computed."""
-    for_groups(crew, job(_sample_group, (crew, blocks, Z, T, out)))
+def sample_product(crew: Crew, blocks: Blocks, wanted: Wanted, Z: Floats, T: Floats, out: Floats) -> None:
+    """`sample` of Z T, at least in the wanted slots. Where those are few, no other entries are computed."""
+    for_groups(crew, job(_sample_group, (crew, blocks, wanted, Z, T, out)))

@@ -46,35 +46,35 @@ def _least_eigenvalue(n: int, diagonal: Pointer, beside: Pointer, ceiling: float
 
 
 @helper
-def _dense_image(_: Pointer, k: int, n: int, u: Pointer, d: Pointer, work: Pointer) -> None:
+def _dense_image(team: Pointer, k: int, n: int, u: Pointer, d: Pointer, work: Pointer) -> None:
     """Vector k + 1 of the workspace becomes L^-1 D L^-T times vector k. The first two are spare."""
     image = at(work, (k + 1) * n)
     copy(n, at(work, k * n), work)
-    dense.backward(n, n, u, work)
+    dense.solve(team, False, n, n, u, work)
     clear(n, image)
     for i in range(0, n, 4):
         add_dots(n - i, n - i, 1.0, at(d, i * n + i), n, at(work, i), at(image, i))
         add_rows(n - i, n - i - 4, 1.0, at(d, i * n + i + 4), n, at(work, i), at(image, i + 4))
-    dense.forward(n, n, u, image)
+    dense.solve(team, True, n, n, u, image)
 
 
 @helper
 def _sparse_image(
-    _: Pointer, k: int, blocks: Blocks, sparsity: Sparsity, block: int, U: Floats, ds: Floats, work: Pointer
+    team: Pointer, k: int, blocks: Blocks, sparsity: Sparsity, block: int, U: Floats, ds: Floats, work: Pointer
 ) -> None:
     n, nodes, begin, end = blocks.side[block], sparsity.nodes, sparsity.first[block], sparsity.first[block + 1]
     first, slots, row, column = slots_of(blocks, block)
     corner, value = nodes.column[begin], at(ds, first)
     place, solved, image = at(sparsity.place, corner), at(work, -corner), at(work, (k + 1) * n - corner)
     copy(n, at(work, k * n), work)
-    ldl.sweep(False, nodes, begin, end, at(U, 0), solved, at(work, n))
+    ldl.sweep(team, False, nodes, begin, end, at(U, 0), solved, at(work, n))
     clear(n, at(image, corner))
     for e in range(slots):
         r, c = place[row[e]], place[column[e]]
         image[c] += value[e] * solved[r]
         if r != c:
             image[r] += value[e] * solved[c]
-    ldl.sweep(True, nodes, begin, end, at(U, 0), image, at(work, n))
+    ldl.sweep(team, True, nodes, begin, end, at(U, 0), image, at(work, n))
 
 
 @helper

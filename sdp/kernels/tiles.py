@@ -24,6 +24,18 @@ def tile(rows: int, count: int, depth: int, a: Pointer, down: int, across: int, 
 
 
 @inlined
+def no_tile(anywhere: Pointer) -> tuple:
+    zeros = load(anywhere, 0)
+    return zeros, zeros, zeros, zeros
+
+
+@inlined
+def add_outer(packs: tuple, a: Pointer, row: Pack) -> tuple:
+    """A tile plus the outer product of four numbers and a row."""
+    return plus(packs[0], a[0], row), plus(packs[1], a[1], row), plus(packs[2], a[2], row), plus(packs[3], a[3], row)
+
+
+@inlined
 def _later_rows(rows: int, a: Pointer, lda: int) -> tuple[Pointer, Pointer, Pointer]:
     return at(a, min(1, rows - 1) * lda), at(a, min(2, rows - 1) * lda), at(a, min(3, rows - 1) * lda)
 

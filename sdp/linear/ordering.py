@@ -13,6 +13,9 @@ from sdp.kernels.ordering import DENSE_SHARE, POSTPONED, ZERO_TIME, Graph, amalg
 ALWAYS_DENSE = 80
 """With fewer constraints than this, factoring densely costs less than finding an order."""
 
+LARGE_BLOCK = 20
+"""A block that so many constraints meet is taken to be dense together with the unknowns that wait for them."""
+
 CROWDED = 10.0
 """A vertex in more cliques than this times the square root of the number of vertices is postponed."""
 
@@ -65,12 +68,16 @@ def factoring_cost(nodes: Supernodes) -> float:
 
 def _sparse(kind: Ints, pieces: tuple[Ints, Ints], coupling: tuple[Ints, Ints]) -> tuple[Ints, Ints, Ints]:
     """The panel of each unknown or -1, the number of later rows in each panel, and those rows."""
-    n, shared = len(kind), np.bincount(pieces[1])[pieces[1]] > 1
-    awaited = np.unique(coupling[0])  # each goes before all its waiters, so they will form a clique in any case
-    member = np.concatenate([pieces[0][shared], awaited, coupling[1]])
-    label = np.concatenate([n + pieces[1][shared], awaited, coupling[0]])
-    order = label.argsort(kind="stable")
-    member, start = member[order], np.append(run_starts(label[order]), len(order))
+    n, met = len(kind), np.bincount(pieces[1])[pieces[1]]
+    # A constraint goes before all its waiters, which then neighbour its whole block. Saying so at once saves steps.
+    home = np.arange(n)
+    by_size = met.argsort()[np.count_nonzero(met < LARGE_BLOCK) :]
+    home[pieces[0][by_size]] = n + pieces[1][by_size]
+    member = np.concatenate([pieces[0][met > 1], coupling[0], coupling[1]])
+    label = np.concatenate([n + pieces[1][met > 1], home[coupling[0]], home[coupling[0]]])
+    keys = np.sort(label * n + member)
+    label, member = np.divmod(keys[run_starts(keys)], n)
+    start = np.append(run_starts(label), len(label))
     given = len(start) - 1
     clique = np.repeat(np.arange(given), np.diff(start))
     count = np.bincount(member, minlength=n)

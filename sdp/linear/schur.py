@@ -149,4 +149,4 @@ class SupernodalMatrix:
         return x[place]
 
     def _solve_in_place(self, x: Floats) -> None:
-        ldl.solve(self._nodes, self._values, x, self._assembly.update)
+        ldl.solve(self._assembly.board, self._nodes, self._values, x, self._assembly.update)

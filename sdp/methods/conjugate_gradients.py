@@ -12,11 +12,17 @@ from sdp.arrays import Floats, norm
 from sdp.methods.iterate import Iterate
 from sdp.presolve.reduced import Reduced
 
-SOLVES = 3
+SOLVES = 4
 """Systems solved in a typical iteration."""
 
-GROWTH = 2.5
+GROWTH = 4.0
 """Each iteration needs about this many times the steps of the one before."""
+
+PATIENCE = 2.0
+"""A solve is given up after this many times its allowance."""
+
+ROUGH = 1e-3
+"""The share of its residual that a predictor may leave."""
 
 FEWEST_STEPS = 4
 """With a smaller allowance it is not worth starting."""
@@ -51,14 +57,16 @@ class ConjugateGradients:
         r, c = (layout.start[block] + index * (layout.side[block] + 1) for index in (layout.row, layout.column))
         weight = (X[r] * Z[c] + X[c] * Z[r]) * np.where(r == c, 0.5, 1.0)
         self._diagonal = np.add.reduceat(A.value**2 * weight[A.column], A.first[:-1])  # exact for diagonal X and Z
+        self._x, self._image = np.zeros((2, len(self._diagonal)))
         return True
 
-    def solve(self, apply: Callable[[Floats], Floats], rhs: Floats) -> Floats | None:
-        """M^-1 rhs, or None if that takes too many steps."""
-        x, search, residual, previous = np.zeros(len(rhs)), np.zeros(len(rhs)), rhs.copy(), 1.0
-        for step in range(int(2 * self._allowance)):
-            if norm(self._miss_weight * residual) <= self._allowed_miss:
-                self._steps = max(self._steps, step)
+    def solve(self, apply: Callable[[Floats], Floats], rhs: Floats, is_rough: bool) -> Floats | None:
+        """M^-1 rhs, or None if that takes too many steps. It goes on from the solution before, which is similar."""
+        x, residual, search, previous = self._x.copy(), rhs - self._image, np.zeros(len(rhs)), 1.0
+        allowed = max(self._allowed_miss, is_rough * ROUGH * norm(self._miss_weight * rhs))
+        for step in range(int(PATIENCE * self._allowance)):
+            if norm(self._miss_weight * residual) <= allowed:
+                self._steps, self._x, self._image = max(self._steps, step), x, rhs - residual
                 return x
             preconditioned = residual / self._diagonal
             size = residual.dot(preconditioned)

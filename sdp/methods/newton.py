@@ -85,9 +85,9 @@ class NewtonSystem:
             if not self._matrix.shift_further():
                 raise Breakdown("the Schur complement is singular")
 
-    def _solve(self, rhs: Floats) -> Floats:
+    def _solve(self, rhs: Floats, is_rough: bool = False) -> Floats:
         if self._iterative:
-            if (solution := self._iterative.solve(self._apply, rhs)) is not None:
+            if (solution := self._iterative.solve(self._apply, rhs, is_rough)) is not None:
                 return solution
             self._clock.lap("directions")
             self._iterative = None
@@ -106,7 +106,8 @@ class NewtonSystem:
             Q = at.second_order(self._without_rank_one(estimate.s, estimate.y, estimate.Rd), estimate.X)
             known = known + at.sample(self._add_rank_one(Q, estimate.y, estimate.X))
         rhs = target.primal_share * point.primal_residual + reduced.A.apply(known)
-        solution = self._solve(np.concatenate([rhs, target.dual_share * self._rf]) if cone.free else rhs)
+        rhs = np.concatenate([rhs, target.dual_share * self._rf]) if cone.free else rhs
+        solution = self._solve(rhs, is_rough=estimate is None)
         dy, du, Rd = solution[:m], solution[m:], target.dual_share * self._Rd
         ds = Rd - reduced.A.adjoint(dy)
         ds[cone.slots :] = 0.0

@@ -137,7 +137,7 @@ def presolve(
     column_weight = (np.sqrt(1.0 + twice) / unit)[columns] * (dual_scale / sizes[1])
     vectors = SecondOrder(splitting.cone_dimensions) if problem.second_order else None
     return Reduced(
-        cone=Cone(matrices(layout), vectors, int(free.keep.sum())),
+        cone=Cone(matrices(layout), vectors, int(free.keep.sum()), kept.column),
         A=Operator(kept, int(columns.sum())),
         b=b,
         c=c[columns],

@@ -18,7 +18,7 @@ from sdp.reformulate.entries import OBJECTIVE, joined
 from sdp.reformulate.reformulation import Reformulation
 from sdp.reformulate.replacement import Replacement, replace_blocks
 
-SMALLEST_SIDE, DENSEST = 120, 0.15
+SMALLEST_SIDE, DENSEST = 160, 0.15
 """A smaller block, or one with a larger share of nonzeros, is not examined: it would seldom repay the time."""
 
 GAIN, DELICATE_GAIN = 3.5, 16.0

@@ -81,7 +81,7 @@ def blockwise(cone, function, *flats):
         ([20, 9], 50, 6, 2, 3),
         ([5, 1, 8, 6] * 12, 300, 0, 3, 1),
         ([5, 6, 8, 6] * 12, 300, 40, 2, 2),
-        ([10] * 10, 200, 30, 1, 1),
+        ([9] * 10, 200, 30, 1, 1),
         ([5] * 60, 250, 10, 60, 1),
         ([40, 33], 190, 0, 2, 2),
     ],
@@ -93,14 +93,14 @@ def test_newton_matrix_solves_the_dense_system(kind, sides, m, free, reach, thre
     cone, matrix = model.cone, kind(model)
     assert set(matrix._assembly.pieces.form) == {BY_ROWS, BY_STARS, RANK_ONE}
     assert (len(matrix._nodes.sign) > 2) == (m >= 200)
-    X, s = definite(rng, cone), slack(rng, cone)
-    Z = blockwise(cone, np.linalg.inv, cone.expand(s))
+    X, Z = definite(rng, cone), definite(rng, cone)
     rows = np.array([model.A.adjoint(e) for e in np.eye(len(model.b))])
     A, B = np.array([cone.expand(row) for row in rows]), rows[:, cone.slots :]
     M = A @ np.array([blockwise(cone, lambda x, a, z: x @ a @ z, X, A_j, Z) for A_j in A]).T
     K = np.block([[M, B], [B.T, np.zeros((cone.free, cone.free))]])
     expected = rng.standard_normal(len(K))
-    at = Linearisation(cone, X, cone.factor(X), cone.factor_slack(s))
+    at = Linearisation(cone, X, cone.factor(X), cone.factor_slack(cone.identity()))
+    at.Z[:] = Z
     for _ in range(2):
         with helped(cone.matrices.crew.board, threads):
             matrix.assemble(at)
@@ -126,7 +126,8 @@ def test_block_operations(sides, degree, sparse, threads):
     """Each block is a path, with about `degree` further entries in each row."""
     rng = np.random.default_rng(0)
     C = [np.eye(n, k=1) + np.eye(n) + (rng.random((n, n)) < degree / n) for n in sides]
-    cone = reduced(sdp.standard_form([M + M.T for M in C], [], []), threads).cone
+    C = [M + M.T for M in C]
+    cone = reduced(sdp.standard_form(C, [C], [1.0]), threads).cone
     assert np.count_nonzero(np.diff(cone.matrices.sparsity.first)) == sparse
     X, s, ds = definite(rng, cone), slack(rng, cone), rng.standard_normal(cone.slots) * (rng.random(cone.slots) < 0.9)
     S, D = cone.expand(s), cone.expand(ds)
