@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from sdp.arrays import Floats, Ints, run_starts
+from sdp.arrays import Floats, Ints, offsets, run_starts
 from sdp.cones.sparsity import SMALLEST_SIDE, dense_everywhere, find_sparsity
 from sdp.kernels import blocks, dense, factors, products, steps, team
 
 SHARED_COST = 2e7
 """Blocks that cost fewer flops in all are left to one thread."""
+
+_NO_NEIGHBOURS = products.Neighbours(*np.zeros((4, 0), np.int64))
 
 Moving = tuple[Floats, Floats, Floats]
 """A matrix, its factor, and a change of it."""
@@ -31,6 +33,17 @@ def _groups(side: Ints, threads: int) -> tuple[Ints, Ints, int]:
     return begin[order], np.append(begin[1:], len(side))[order], len(begin) - int(is_wide.sum())
 
 
+def _neighbours(layout: blocks.Blocks) -> products.Neighbours:
+    corner = offsets(layout.side)
+    base = np.repeat(corner[:-1], np.diff(layout.first))
+    slot = np.append((layout.row != layout.column).nonzero()[0], np.arange(len(base)))
+    is_mirrored = np.arange(len(slot)) < len(slot) - len(base)
+    row, column = np.where(is_mirrored, [layout.column[slot], layout.row[slot]], [layout.row[slot], layout.column[slot]])
+    row += base[slot]
+    order = row.astype(np.min_scalar_type(corner[-1])).argsort(kind="stable")  # short integers sort in linear time
+    return products.Neighbours(corner, offsets(np.bincount(row)), slot[order], column[order])
+
+
 class Semidefinite:
     """Capital letters are dense matrices and small ones sparse; see `sdp.kernels.blocks`.
 
@@ -47,6 +60,7 @@ class Semidefinite:
         self.crew = blocks.Crew(team.new_board(threads), *_groups(layout.side, threads), scratch, np.empty(self.length))
         is_sought = self.may_be_sparse and self.widest >= SMALLEST_SIDE
         self.sparsity = find_sparsity(layout) if is_sought else dense_everywhere(layout)
+        self._neighbours = _neighbours(layout) if self.widest >= products.LISTED_SIDE else _NO_NEIGHBOURS
         self._plan = self.crew, layout, self.sparsity
         self._failed, self._steps = np.zeros(1, np.int64), np.empty(2 * len(self.crew.begin))
 
@@ -81,7 +95,7 @@ class Semidefinite:
     def product(self, s: Floats, X: Floats, plus: Floats | None = None) -> Floats:
         """S X + plus, which may take the storage of `plus`."""
         out = np.empty(self.length) if plus is None else plus
-        products.product(self.crew, self.blocks, s, X, plus is not None, out)
+        products.product(self.crew, self.blocks, self._neighbours, s, X, plus is not None, out)
         return out
 
     def combine(self, weight: float, X: Floats, mu: float, Z: Floats, S_factor: Floats, T: Floats, out: Floats) -> None:

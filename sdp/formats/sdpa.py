@@ -19,7 +19,16 @@ from numpy.typing import ArrayLike
 from sdp.arrays import Flags, Floats, Ints, offsets
 from sdp.formats.sdpa_lines import content, header, numbers
 from sdp.formats.text import decoded, naming, read_bytes
-from sdp.problem import MAX_MAGNITUDE, Entries, FreeEntries, Problem, ProblemError, checked_sizes, lexicographic_order, value_array
+from sdp.problem import (
+    MAX_MAGNITUDE,
+    Entries,
+    FreeEntries,
+    Problem,
+    ProblemError,
+    checked_sizes,
+    lexicographic_order,
+    value_array,
+)
 
 _ENTRY = np.dtype([("indices", np.int64, 4), ("value", np.float64)])
 _EXTENSIONS = {"INTEGER": "integrality is", "RANK1": "rank constraints are"}

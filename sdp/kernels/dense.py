@@ -5,7 +5,7 @@ columns as a pack has, in which each row follows the one before.
 """
 
 from sdp.kernels.jit import Pointer, at, helper
-from sdp.kernels.packs import aligned, clear, load, plus, prefetch, store, times, width
+from sdp.kernels.packs import aligned, clear, load, plus, prefetch, store, times, transpose, width
 from sdp.kernels.team import hands, job, share, team_for
 from sdp.kernels.tiles import add_dots, add_outer, add_rows, multiply, no_tile, put, substitute
 
@@ -15,8 +15,8 @@ PANEL = 96
 NARROW_BANDS = 512
 """Up to this side, an inverse goes by bands of one pack. Beyond, by wider ones, for BLAS."""
 
-TILE = 16
-"""Transposing goes by squares of this side, to stay in the cache."""
+BAND = 32
+"""The rows that a thread takes at a time. Transposing goes by squares of this side, to stay in the cache."""
 
 
 def scratch_size(side: int) -> int:
@@ -215,15 +215,20 @@ def product(team: Pointer, n: int, a: Pointer, b: Pointer, is_added: bool, c: Po
 
 
 @helper
-def _transpose_band(_: Pointer, band: int, n: int, a: Pointer, out: Pointer, is_upper: bool) -> None:
-    top = band * TILE
-    for left in range(top if is_upper else 0, n, TILE):
-        for i in range(top, min(top + TILE, n)):
-            for j in range(max(left, i + 1) if is_upper else left, min(left + TILE, n)):
-                out[i * n + j] = a[j * n + i]
+def _mirror_band(_: Pointer, band: int, n: int, a: Pointer, out: Pointer, is_upper: bool) -> None:
+    top = band * BAND
+    rows, left = min(BAND, n - top), min(top + BAND, n) if is_upper else 0
+    for j in range(left, n, BAND):
+        transpose(min(BAND, n - j), rows, at(a, j * n + top), n, at(out, top * n + j), n)
+    for i in range(top, left, 8):
+        end = min(i + 8, left)
+        transpose(left - end, end - i, at(a, end * n + i), n, at(out, i * n + end), n)
+        for r in range(i, end):
+            for c in range(r + 1, end):
+                out[r * n + c] = a[c * n + r]
 
 
 @helper
-def transpose(team: Pointer, n: int, a: Pointer, out: Pointer, is_upper: bool) -> None:
+def mirror(team: Pointer, n: int, a: Pointer, out: Pointer, is_upper: bool) -> None:
     """Write A' to `out`, or only above its diagonal. Then `out` may be A."""
-    share(team_for(team, 30 * n * n), -(-n // TILE), job(_transpose_band, (n, a, out, is_upper)))
+    share(team_for(team, 30 * n * n), -(-n // BAND), job(_mirror_band, (n, a, out, is_upper)))

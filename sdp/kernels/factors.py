@@ -9,17 +9,15 @@ from typing import NamedTuple
 from sdp.arrays import Floats, Ints
 from sdp.kernels import dense, ldl
 from sdp.kernels.blocks import Blocks, Crew, for_groups, scatter, slots_of
+from sdp.kernels.dense import BAND
 from sdp.kernels.jit import Pointer, at, helper, inlined, kernel
 from sdp.kernels.ldl import Supernodes
-from sdp.kernels.packs import LANES, aligned, clear, copy, load, load_lanes, plus, store, times, width
+from sdp.kernels.packs import LANES, aligned, clear, copy, lanes, load, load_lanes, plus, put_lanes, store, times, width
 from sdp.kernels.team import job, own, share, team_for
 from sdp.kernels.tiles import multiply, substitute
 
 WIDE_PANEL = 6
 """From this many columns on, a panel is applied by tiles."""
-
-BAND = 32
-"""The rows of X that a thread moves at a time."""
 
 
 class Sparsity(NamedTuple):
@@ -91,7 +89,8 @@ def _factor_group(
             is_definite = u[0] > 0.0
         elif is_sparse(sparsity, k):
             begin, end = sparsity.first[k], sparsity.first[k + 1]
-            clear(nodes.start[end - 1] + (nodes.column[end] - nodes.column[end - 1]) ** 2 - nodes.start[begin], u)
+            last = nodes.column[end] - nodes.column[end - 1]
+            clear(nodes.start[end - 1] + last * last - nodes.start[begin], u)
             for e in range(first, first + slots):
                 U[sparsity.entry[e]] = s[e]
             work = at(crew.spare, blocks.start[k]), scratch, at(sparsity.positions, nodes.column[begin])
@@ -112,66 +111,37 @@ def factor_slack(crew: Crew, blocks: Blocks, sparsity: Sparsity, s: Floats, U: F
     return not failed[0]
 
 
-@inlined
-def _forward_lanes(nodes: Supernodes, k: int, values: Pointer, x: Pointer, work: Pointer) -> None:
-    count, height, panel, rows = ldl.supernode(nodes, k, values)
-    if count < WIDE_PANEL:
-        for j in range(count):
-            column = at(panel, j * height)
-            solved = times(1.0 / column[j], load_lanes(at(x, rows[j] * LANES), LANES))
-            store(at(x, rows[j] * LANES), LANES, solved)
-            for i in range(j + 1, height):
-                store(
-                    at(x, rows[i] * LANES), LANES, plus(load_lanes(at(x, rows[i] * LANES), LANES), -column[i], solved)
-                )
+@helper
+def _forward_lanes(x: Pointer, work: Pointer, count: int, height: int, panel: Pointer, rows: Pointer) -> None:
+    mine, rest = at(x, rows[0] * LANES), height - count
+    if count >= WIDE_PANEL:
+        substitute(count, LANES, panel, 1, height, mine, LANES)
+        multiply(rest, LANES, count, 1.0, at(panel, count), 1, height, mine, LANES, False, work, LANES)
+        for i in range(rest):
+            put_lanes(x, rows[count + i], plus(lanes(x, rows[count + i]), -1.0, lanes(work, i)))
         return
-    substitute(count, LANES, panel, 1, height, at(x, rows[0] * LANES), LANES)
-    multiply(
-        height - count,
-        LANES,
-        count,
-        1.0,
-        at(panel, count),
-        1,
-        height,
-        at(x, rows[0] * LANES),
-        LANES,
-        False,
-        work,
-        LANES,
-    )
-    for i in range(height - count):
-        target = at(x, rows[count + i] * LANES)
-        store(target, LANES, plus(load_lanes(target, LANES), -1.0, load_lanes(at(work, i * LANES), LANES)))
+    for j in range(count):
+        column = at(panel, j * height)
+        solved = times(1.0 / column[j], lanes(mine, j))
+        put_lanes(mine, j, solved)
+        for i in range(j + 1, height):
+            put_lanes(x, rows[i], plus(lanes(x, rows[i]), -column[i], solved))
 
 
-@inlined
-def _backward_lanes(nodes: Supernodes, k: int, values: Pointer, x: Pointer, work: Pointer) -> None:
-    count, height, panel, rows = ldl.supernode(nodes, k, values)
-    if count < WIDE_PANEL:
-        for j in range(count - 1, -1, -1):
-            column, left = at(panel, j * height), load_lanes(at(x, rows[j] * LANES), LANES)
-            for i in range(height - 1, j, -1):
-                left = plus(left, -column[i], load_lanes(at(x, rows[i] * LANES), LANES))
-            store(at(x, rows[j] * LANES), LANES, times(1.0 / column[j], left))
+@helper
+def _backward_lanes(x: Pointer, work: Pointer, count: int, height: int, panel: Pointer, rows: Pointer) -> None:
+    mine, rest, last = at(x, rows[0] * LANES), height - count, count - 1
+    if count >= WIDE_PANEL:
+        for i in range(rest):
+            put_lanes(work, i, lanes(x, rows[count + i]))
+        multiply(count, LANES, rest, -1.0, at(panel, count), height, 1, work, LANES, True, mine, LANES)
+        substitute(count, LANES, at(panel, last * (height + 1)), -height, -1, at(mine, last * LANES), -LANES)
         return
-    for i in range(height - count):
-        store(at(work, i * LANES), LANES, load_lanes(at(x, rows[count + i] * LANES), LANES))
-    multiply(
-        count,
-        LANES,
-        height - count,
-        -1.0,
-        at(panel, count),
-        height,
-        1,
-        work,
-        LANES,
-        True,
-        at(x, rows[0] * LANES),
-        LANES,
-    )
-    substitute(count, LANES, at(panel, (count - 1) * (height + 1)), -height, -1, at(x, rows[count - 1] * LANES), -LANES)
+    for j in range(last, -1, -1):
+        column, left = at(panel, j * height), lanes(mine, j)
+        for i in range(height - 1, j, -1):
+            left = plus(left, -column[i], lanes(x, rows[i]))
+        put_lanes(mine, j, times(1.0 / column[j], left))
 
 
 @helper
@@ -183,15 +153,15 @@ def _solve_strip(
     work, place = aligned(own(team, scratch)), at(sparsity.place, nodes.column[begin])
     x = at(work, (n - nodes.column[begin]) * LANES)
     for i in range(n):
-        store(at(x, place[i] * LANES), LANES, load_lanes(at(t, i * n + j), 0 if is_identity else n - j))
+        put_lanes(x, place[i], load_lanes(at(t, i * n + j), 0 if is_identity else n - j))
     for i in range(j, min(j + LANES, n) if is_identity else 0):
         x[place[i] * LANES + i - j] = 1.0
     for node in range(begin, end):
-        _forward_lanes(nodes, node, values, x, work)
+        _forward_lanes(x, work, *ldl.supernode(nodes, node, values))
     for node in range(end - 1, begin - 1, -1):
-        _backward_lanes(nodes, node, values, x, work)
+        _backward_lanes(x, work, *ldl.supernode(nodes, node, values))
     for i in range(n):
-        store(at(out, i * n + j), n - j, load_lanes(at(x, place[i] * LANES), LANES))
+        store(at(out, i * n + j), n - j, lanes(x, place[i]))
 
 
 @helper
@@ -217,7 +187,7 @@ def _invert_group(
             solve_block(team, sparsity, k, n, U, z, True, z, crew.scratch)
         else:
             dense.invert(team, n, u, z, at(crew.spare, blocks.start[k]))
-        dense.transpose(team, n, z, z, True)
+        dense.mirror(team, n, z, z, True)
 
 
 @kernel

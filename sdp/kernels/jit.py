@@ -116,7 +116,6 @@ def at(_: Any, base: Any, offset: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address, distance = arguments
-        set.add(builder.function.attributes, '"tune-cpu"="x86-64"')
         if isinstance(base, types.Array):
             address = context.make_array(base)(context, builder, address).data
         return builder.gep(address, [distance])

@@ -73,7 +73,7 @@ def subtract_columns(
         size[rows[j]] = max(size[rows[j]], abs(column[place[j]]))
 
 
-@inlined
+@helper
 def _eliminate_column(rest: int, column: Pointer, sign: float, update: Pointer) -> bool:
     """Factor a panel of one column, and form its update."""
     if not column[0] > 0.0:
@@ -131,7 +131,7 @@ def factor(
     return eliminate(at(board, 0), nodes, 0, len(nodes.sign), at(values, 0), at(size, 0), shift, *work)
 
 
-@inlined
+@helper
 def _substitute(
     is_forward: bool, width: int, height: int, panel: Pointer, rows: Pointer, sign: float, x: Pointer
 ) -> None:

@@ -50,42 +50,58 @@ def _is_whole(builder: Any, count: Any, length: int) -> Any:
     return cgutils.false_bit if _HAS_MASKS else builder.icmp_signed(">=", count, count.type(length))
 
 
+def _loaded(builder: Any, source: Any, count: Any, length: int) -> Any:
+    vector = ir.VectorType(_DOUBLE, length)
+    address, result = builder.bitcast(source, vector.as_pointer()), cgutils.alloca_once(builder, vector)
+    with builder.if_else(_is_whole(builder, count, length)) as (whole, part):
+        with whole:
+            builder.store(builder.load(address, align=8), result)
+        with part:
+            rest = _INT(8), _mask(builder, count, length), vector(None)
+            builder.store(_call(builder, f"llvm.masked.load.v{length}f64.p0", vector, address, *rest), result)
+    return builder.load(result)
+
+
+def _store(builder: Any, target: Any, count: Any, pack: Any) -> None:
+    address, length = builder.bitcast(target, pack.type.as_pointer()), pack.type.count
+    with builder.if_else(_is_whole(builder, count, length)) as (whole, part):
+        with whole:
+            builder.store(pack, address, align=8)
+        with part:
+            rest = address, _INT(8), _mask(builder, count, length)
+            _call(builder, f"llvm.masked.store.v{length}f64.p0", ir.VoidType(), pack, *rest)
+
+
 def constant(value: int) -> Any:
     return types.int64(), lambda context, *_: context.get_constant(types.int64, value)
 
 
 def load(source: Any, length: int) -> Any:
-    kind = _Pack(length)
-
-    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        address, count = builder.bitcast(arguments[0], kind.vector.as_pointer()), arguments[1]
-        result = cgutils.alloca_once(builder, kind.vector)
-        with builder.if_else(_is_whole(builder, count, length)) as (whole, part):
-            with whole:
-                builder.store(builder.load(address, align=8), result)
-            with part:
-                rest = _INT(8), _mask(builder, count, length), kind.vector(None)
-                builder.store(_call(builder, f"llvm.masked.load.v{length}f64.p0", kind.vector, address, *rest), result)
-        return builder.load(result)
-
-    return kind(source, types.int64), generate
+    return _Pack(length)(source, types.int64), lambda _, builder, __, values: _loaded(builder, values[0], values[1], length)
 
 
 def store(target: Any, kind: _Pack) -> Any:
-    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> None:
-        address, (count, pack), length = (
-            builder.bitcast(arguments[0], kind.vector.as_pointer()),
-            arguments[1:],
-            kind.vector.count,
-        )
-        with builder.if_else(_is_whole(builder, count, length)) as (whole, part):
-            with whole:
-                builder.store(pack, address, align=8)
-            with part:
-                rest = address, _INT(8), _mask(builder, count, length)
-                _call(builder, f"llvm.masked.store.v{length}f64.p0", ir.VoidType(), pack, *rest)
+    return types.none(target, types.int64, kind), lambda _, builder, __, values: _store(builder, *values)
 
-    return types.none(target, types.int64, kind), generate
+
+def turn(pointer: Any) -> Any:
+    """Interleaving the first four rows with the last four, three times over, transposes eight."""
+    halves = [ir.VectorType(_INT, 8)([first + i // 2 + 8 * (i % 2) for i in range(8)]) for first in (0, 4)]
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> None:
+        rows, columns, source, source_stride, target, target_stride = arguments
+
+        def line(base: Any, stride: Any, i: int, lines: Any, count: Any) -> tuple[Any, Any]:
+            exists = builder.icmp_signed(">", lines, lines.type(i))
+            return builder.gep(base, [builder.mul(stride, stride.type(i))]), builder.select(exists, count, count.type(0))
+
+        packs = [_loaded(builder, *line(source, source_stride, i, rows, columns), 8) for i in range(8)]
+        for _ in range(3):
+            packs = [builder.shuffle_vector(packs[i], packs[i + 4], half) for i in range(4) for half in halves]
+        for i, pack in enumerate(packs):
+            _store(builder, *line(target, target_stride, i, columns, rows), pack)
+
+    return types.none(types.int64, types.int64, pointer, types.int64, pointer, types.int64), generate
 
 
 def product(factor: Any, kind: _Pack, *base: _Pack) -> Any:

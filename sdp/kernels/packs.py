@@ -6,7 +6,7 @@ remainder. A pack is loaded and stored with a count, so the last one of a row is
 
 from typing import Any
 
-from sdp.kernels.jit import Pointer, at, inlined, intrinsic
+from sdp.kernels.jit import Pointer, at, helper, inlined, intrinsic
 
 Pack = Any
 
@@ -63,6 +63,12 @@ def total(_: Any, pack: Any) -> Any:
 
 
 @intrinsic
+def _turn(_: Any, rows: Any, columns: Any, a: Any, lda: Any, out: Any, ldo: Any) -> Any:
+    """`transpose`, for a corner of up to 8 x 8."""
+    return _code().turn(a)
+
+
+@intrinsic
 def aligned(_: Any, pointer: Any) -> Any:
     """The start of the next cache line, at most 7 numbers further on."""
     return _code().aligned(pointer)
@@ -72,6 +78,17 @@ def aligned(_: Any, pointer: Any) -> Any:
 def prefetch(_: Any, pointer: Any) -> Any:
     """Start to fetch this cache line, which need not exist."""
     return _code().prefetch(pointer)
+
+
+@inlined
+def lanes(x: Pointer, index: int) -> Pack:
+    """One of a row of long packs."""
+    return load_lanes(at(x, index * LANES), LANES)
+
+
+@inlined
+def put_lanes(x: Pointer, index: int, pack: Pack) -> None:
+    store(at(x, index * LANES), LANES, pack)
 
 
 @inlined
@@ -104,3 +121,11 @@ def dot(n: int, x: Pointer, y: Pointer) -> float:
     for i in range(0, n, width()):
         sums = plus(sums, load(at(x, i), n - i), load(at(y, i), n - i))
     return total(sums)
+
+
+@helper
+def transpose(rows: int, columns: int, a: Pointer, lda: int, out: Pointer, ldo: int) -> None:
+    """out = A', where lda and ldo are the distances between their rows."""
+    for j in range(0, columns, 8):
+        for i in range(0, rows, 8):
+            _turn(rows - i, columns - j, at(a, i * lda + j), lda, at(out, j * ldo + i), ldo)

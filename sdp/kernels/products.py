@@ -5,14 +5,26 @@ from typing import NamedTuple
 from sdp.arrays import Floats, Ints
 from sdp.kernels import dense
 from sdp.kernels.blocks import Blocks, Crew, for_groups, gather, scatter, slots_of
-from sdp.kernels.dense import TILE
+from sdp.kernels.dense import BAND
 from sdp.kernels.factors import Sparsity, is_sparse, solve_block
-from sdp.kernels.jit import Pointer, at, helper, inlined, kernel
-from sdp.kernels.packs import LANES, clear, dot, load_lanes, plus, store
-from sdp.kernels.team import hands, job, own, share, team_for
+from sdp.kernels.jit import Pointer, at, helper, kernel
+from sdp.kernels.packs import LANES, aligned, dot, load, load_lanes, plus, store, times, transpose, width
+from sdp.kernels.team import job, own, share, team_for
+
+LISTED_SIDE = 40
+"""A smaller block is multiplied as a dense matrix, so its `Neighbours` need not be listed."""
 
 BATCH = 64
 """The slots that a thread samples at a time."""
+
+
+class Neighbours(NamedTuple):
+    """The slots and columns of the entries in row r of block k, in both triangles, begin at `first[corner[k] + r]`."""
+
+    corner: Ints
+    first: Ints
+    slot: Ints
+    column: Ints
 
 
 class Wanted(NamedTuple):
@@ -22,40 +34,29 @@ class Wanted(NamedTuple):
     first: Ints
 
 
-@inlined
-def _is_crowded(n: int, slots: int) -> bool:
-    """Whether one dense product beats two vector operations for each slot."""
-    return 5 * slots * (n + 32) > n * n * n
-
-
 @helper
-def _product_part(
-    team: Pointer, part: int, size: int, n: int, slots: int, row: Pointer, column: Pointer, s: Pointer, x: Pointer,
-    is_added: bool, t: Pointer, scratch: Floats,
+def _product_band(
+    team: Pointer, band: int, n: int, corner: int, neighbours: Neighbours, s: Floats, x: Pointer, is_added: bool,
+    t: Pointer, scratch: Floats,
 ) -> None:  # fmt: skip
-    """So many columns of T. The slots of a row follow each other, from the diagonal on, so its sums stay in registers."""
-    begin, end, e, found = part * size, min((part + 1) * size, n), 0, own(team, scratch)
-    for r in range(0 if is_added else n):
-        clear(end - begin, at(t, r * n + begin))
-    for r in range(n):
-        diagonal, count, e = s[e], 0, e + 1
-        while e < slots and row[e] == r:
-            found[2 * count], found[2 * count + 1] = s[e], column[e] * n
-            count, e = count + (s[e] != 0.0), e + 1
-        for j in range(begin, end, LANES):
-            mine = load_lanes(at(x, r * n + j), end - j)
-            sums = plus(load_lanes(at(t, r * n + j), end - j), diagonal, mine)
+    first, found = at(neighbours.first, corner), own(team, scratch)
+    for r in range(band * BAND, min((band + 1) * BAND, n)):
+        count = 0
+        for e in range(first[r], first[r + 1]):
+            found[2 * count], found[2 * count + 1] = s[neighbours.slot[e]], neighbours.column[e] * n
+            count += found[2 * count] != 0.0
+        for j in range(0, n, LANES):
+            sums = load_lanes(at(t, r * n + j), n - j if is_added else 0)
             for i in range(count):
-                value, other = found[2 * i], int(found[2 * i + 1]) + j
-                sums = plus(sums, value, load_lanes(at(x, other), end - j))
-                store(at(t, other), end - j, plus(load_lanes(at(t, other), end - j), value, mine))
-            store(at(t, r * n + j), end - j, sums)
+                sums = plus(sums, found[2 * i], load_lanes(at(x, int(found[2 * i + 1]) + j), n - j))
+            store(at(t, r * n + j), n - j, sums)
 
 
 @helper
 def _product_group(
-    team: Pointer, group: int, crew: Crew, blocks: Blocks, s: Floats, X: Floats, is_added: bool, T: Floats
-) -> None:
+    team: Pointer, group: int, crew: Crew, blocks: Blocks, neighbours: Neighbours, s: Floats, X: Floats,
+    is_added: bool, T: Floats,
+) -> None:  # fmt: skip
     for k in range(crew.begin[group], crew.end[group]):
         n, x, t = blocks.side[k], at(X, blocks.start[k]), at(T, blocks.start[k])
         first, slots, row, column = slots_of(blocks, k)
@@ -65,30 +66,37 @@ def _product_group(
             continue
         for e in range(slots):
             nonzeros += value[e] != 0.0
-        if _is_crowded(n, nonzeros):
+        if n < LISTED_SIDE or 6 * nonzeros > n * n:
             scatter(n, slots, row, column, value, at(crew.spare, blocks.start[k]))
             dense.product(team, n, at(crew.spare, blocks.start[k]), x, is_added, t)
         else:
-            shared = team_for(team, 10 * n * nonzeros + 30 * n * n)
-            size = -(-n // (LANES * hands(shared))) * LANES
-            work = job(_product_part, (size, n, slots, row, column, value, x, is_added, t, crew.scratch))
-            share(shared, -(-n // size), work)
+            work = job(_product_band, (n, neighbours.corner[k], neighbours, s, x, is_added, t, crew.scratch))
+            share(team_for(team, 10 * n * nonzeros + 30 * n * n), -(-n // BAND), work)
 
 
 @kernel
-def product(crew: Crew, blocks: Blocks, s: Floats, X: Floats, is_added: bool, T: Floats) -> None:
+def product(crew: Crew, blocks: Blocks, neighbours: Neighbours, s: Floats, X: Floats, is_added: bool, T: Floats) -> None:
     """Set T to S X for a sparse S, or add that."""
-    for_groups(crew, job(_product_group, (crew, blocks, s, X, is_added, T)))
+    for_groups(crew, job(_product_group, (crew, blocks, neighbours, s, X, is_added, T)))
 
 
 @helper
-def _combine_band(_: Pointer, band: int, n: int, weight: float, x: Pointer, mu: float, z: Pointer, p: Pointer) -> None:
-    top = band * TILE
-    for left in range(top, n, TILE):
-        for i in range(top, min(top + TILE, n)):
-            for j in range(max(left, i), min(left + TILE, n)):
-                above, below = i * n + j, j * n + i
-                p[above] = p[below] = mu * z[above] + weight * x[above] - 0.5 * (p[above] + p[below])
+def _combine_band(
+    team: Pointer, band: int, n: int, weight: float, x: Pointer, mu: float, z: Pointer, p: Pointer, scratch: Floats
+) -> None:
+    """These rows from the diagonal on, and their mirror image."""
+    top, turned = band * BAND, aligned(own(team, scratch))
+    for left in range(top, n, BAND):
+        rows, count, below = min(BAND, n - top), min(BAND, n - left), at(p, left * n + top)
+        transpose(count, rows, below, n, turned, BAND)
+        for i in range(rows):
+            for j in range(0, count, width()):
+                e, rest = (top + i) * n + left + j, count - j
+                twice = plus(load(at(p, e), rest), 1.0, load(at(turned, i * BAND + j), rest))
+                known = plus(times(mu, load(at(z, e), rest)), weight, load(at(x, e), rest))
+                store(at(p, e), rest, plus(known, -0.5, twice))
+        if left > top:
+            transpose(rows, count, at(p, top * n + left), n, below, n)
 
 
 @helper
@@ -106,7 +114,7 @@ def _combine_group(
             solve_block(team, sparsity, k, n, U, t, False, p, crew.scratch)
         else:
             dense.product(team, n, z, t, False, p)
-        share(team_for(team, 30 * n * n), -(-n // TILE), job(_combine_band, (n, weight, x, mu, z, p)))
+        share(team_for(team, 30 * n * n), -(-n // BAND), job(_combine_band, (n, weight, x, mu, z, p, crew.scratch)))
 
 
 @kernel
@@ -139,11 +147,11 @@ def _sample_group(
         count, slot = wanted.first[k + 1] - wanted.first[k], at(wanted.slot, wanted.first[k])
         if n == 1:
             out[first] = z[0] * t[0]
-        elif _is_crowded(n, count):
+        elif 5 * count * (n + 32) > n * n * n:
             dense.product(team, n, z, t, False, work)
             gather(n, slots, row, column, work, at(out, first))
         else:
-            dense.transpose(team, n, t, work, False)
+            dense.mirror(team, n, t, work, False)
             dots = job(_sample_batch, (n, count, slot, blocks.row, blocks.column, z, work, out))
             share(team_for(team, 10 * n * count), -(-count // BATCH), dots)
 

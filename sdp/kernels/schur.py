@@ -22,16 +22,17 @@ from sdp.kernels.sparse import Rows
 from sdp.kernels.team import job, own, share, team_for
 from sdp.kernels.tiles import multiply
 
-BY_ROWS, BY_STARS, RANK_ONE = 0, 1, 2
+BY_ROWS, BY_STARS, RANK_ONE, AS_FULL = 0, 1, 2, 3
 
 RANK_ONE_ERROR = 1e-15
 """A piece counts as rank one if its entries are those of an outer product to rounding error."""
 
-LONG_PIECE = 12
-"""From this mean length on, summing piece by piece beats adding each entry to its constraint."""
-
 FULL_PIECE = 10
 """A piece by rows is multiplied as a dense matrix once it has more than one in this many entries."""
+
+
+Entries = tuple[Pointer, Pointer, Pointer, Pointer]
+"""The `row`, `column`, `weight` and `owner` of `Pieces`."""
 
 
 class Pieces(NamedTuple):
@@ -82,7 +83,7 @@ def _is_rank_one(rows: int, entries: int, row: Pointer, column: Pointer, weight:
 
 
 @kernel
-def choose_forms(pieces: Pieces, degree: Ints, is_centre: Ints) -> None:
+def choose_forms(side: Ints, pieces: Pieces, degree: Ints, is_centre: Ints) -> None:
     """Set `form` and `terms`. For stars, turn each entry so that its row is the centre. Counters start and end at 0."""
     for p in range(len(pieces.block)):
         first, entries = pieces.first[p], pieces.first[p + 1] - pieces.first[p]
@@ -103,6 +104,9 @@ def choose_forms(pieces: Pieces, degree: Ints, is_centre: Ints) -> None:
                 is_centre[row[e]] = 1
             pieces.form[p] = BY_STARS if 2 * centres < rows else BY_ROWS
             pieces.terms[p] = min(2 * centres, rows)
+            n = side[pieces.block[p]]
+            if pieces.form[p] == BY_ROWS and FULL_PIECE * entries > n * n + 400:
+                pieces.form[p], pieces.terms[p] = AS_FULL, n
         for e in range(entries):
             degree[row[e]] = degree[column[e]] = is_centre[row[e]] = 0
 
@@ -130,11 +134,14 @@ def _add_row(n: int, weight: float, source: Pointer, is_added: bool, out: Pointe
 @helper
 def fill_terms(
     form: int, n: int, entries: int, row: Pointer, column: Pointer, weight: Pointer,
-    x: Pointer, z: Pointer, scratch: Pointer, term_of: Pointer,
+    x: Pointer, z: Pointer, u: Pointer, v: Pointer, full: Pointer, term_of: Pointer,
 ) -> int:  # fmt: skip
-    """Fill the first two `matrices` so that X A_j Z = u'v, and count their rows. `term_of` starts and ends at -1."""
-    ld, u, v, full = matrices(n, scratch)
-    if form == BY_ROWS and FULL_PIECE * entries > n * n + 400:
+    """Fill rows of u and v so that X A_j Z = u'v, and count them. `term_of` starts and ends at -1.
+
+    The rows are as far apart as those of `matrices`, and `full` is a spare one of those.
+    """
+    ld = (n + width() - 1) & -width()
+    if form == AS_FULL:
         clear(n * n, full)
         for e in range(entries):
             full[row[e] * n + column[e]] += weight[e]
@@ -169,36 +176,22 @@ def fill_terms(
     return count
 
 
-@inlined
-def _add_from_terms(
-    pieces: Pieces, first: int, end: int, ld: int, terms: int, u: Pointer, v: Pointer, out: Pointer
-) -> None:
-    row, column, weight, owner = at(pieces.row, 0), at(pieces.column, 0), at(pieces.weight, 0), at(pieces.owner, 0)
-    if terms & 1:
-        a, b = at(u, (terms - 1) * ld), at(v, (terms - 1) * ld)
-        for e in range(first, end):
-            r, c = row[e], column[e]
-            out[owner[e]] += weight[e] * (a[r] * b[c] + a[c] * b[r])
-    for t in range(0, terms - 1, 2):
+@helper
+def _add_from_terms(entries: Entries, first: int, end: int, ld: int, terms: int, u: Pointer, v: Pointer, out: Pointer) -> None:
+    row, column, weight, owner = entries
+    for t in range(0, terms, 2):
         a, b, f, g = at(u, t * ld), at(v, t * ld), at(u, t * ld + ld), at(v, t * ld + ld)
         for e in range(first, end):
             r, c = row[e], column[e]
-            out[owner[e]] += weight[e] * (a[r] * b[c] + a[c] * b[r] + f[r] * g[c] + f[c] * g[r])
+            second = f[r] * g[c] + f[c] * g[r] if t + 1 < terms else 0.0
+            out[owner[e]] += weight[e] * (a[r] * b[c] + a[c] * b[r] + second)
 
 
-@inlined
-def _add_from_product(pieces: Pieces, piece: int, end: int, ld: int, product: Pointer, out: Pointer) -> None:
-    row, column, weight, owner = at(pieces.row, 0), at(pieces.column, 0), at(pieces.weight, 0), at(pieces.owner, 0)
-    first = at(pieces.first, 0)
-    if first[end] - first[piece] < LONG_PIECE * (end - piece):
-        for e in range(first[piece], first[end]):
-            out[owner[e]] += weight[e] * (product[row[e] * ld + column[e]] + product[column[e] * ld + row[e]])
-        return
-    for p in range(piece, end):
-        total = 0.0
-        for e in range(first[p], first[p + 1]):
-            total += weight[e] * (product[row[e] * ld + column[e]] + product[column[e] * ld + row[e]])
-        out[owner[first[p]]] += total
+@helper
+def _add_from_product(entries: Entries, first: int, end: int, ld: int, product: Pointer, out: Pointer) -> None:
+    row, column, weight, owner = entries
+    for e in range(first, end):
+        out[owner[e]] += weight[e] * (product[row[e] * ld + column[e]] + product[column[e] * ld + row[e]])
 
 
 @helper
@@ -207,6 +200,7 @@ def _assemble_column(
     X: Floats, Z: Floats, values: Floats, diagonal: Floats, room: Room,
 ) -> None:  # fmt: skip
     out, scratch, term_of = own(team, room.column), own(team, room.terms), own(team, room.term_of)
+    everything = at(pieces.row, 0), at(pieces.column, 0), at(pieces.weight, 0), at(pieces.owner, 0)
     for index in range(pieces.place_first[j], pieces.place_first[j + 1]):
         p = pieces.of_place[index]
         k = pieces.block[p]
@@ -219,12 +213,12 @@ def _assemble_column(
                 out[owner[e]] += factor * weight[e]
             continue
         entries, (ld, u, v, product) = pieces.first[p + 1] - first, matrices(n, scratch)
-        terms = fill_terms(pieces.form[p], n, entries, row, column, weight, x, z, scratch, term_of)
+        terms = fill_terms(pieces.form[p], n, entries, row, column, weight, x, z, u, v, product, term_of)
         if (end - first) * (terms - 0.7) > n * n * (terms + 4) / 24 + 100:
             multiply(n, ld, terms, 1.0, u, 1, ld, v, ld, False, product, ld)
-            _add_from_product(pieces, p, pieces.end[k], ld, product, out)
+            _add_from_product(everything, first, end, ld, product, out)
         else:
-            _add_from_terms(pieces, first, end, ld, terms, u, v, out)
+            _add_from_terms(everything, first, end, ld, terms, u, v, out)
     out[j] = abs(out[j])  # only rounding error can make it negative
     for e in range(constant.first[j], constant.first[j + 1]):
         out[constant.column[e]] = constant.value[e]

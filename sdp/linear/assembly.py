@@ -78,7 +78,7 @@ class Assembly:
             of_place=heads,
             place_first=heads,
         )
-        schur.choose_forms(pieces, *np.zeros((2, columns.side.max(initial=0)), np.int64))
+        schur.choose_forms(columns.side, pieces, *np.zeros((2, columns.side.max(initial=0)), np.int64))
         costs, crowded = self._costs(pieces, count)
         self._crowded, listed = _NOT_CROWDED, (~crowded[pieces.block]).nonzero()[0]
         if len(listed) < len(heads):
@@ -101,9 +101,9 @@ class Assembly:
         if singly.sum() < LANE_CALL:
             return singly, np.zeros(len(count), bool)
         slots = np.append(np.diff(self._layout.first), np.zeros(len(count) - len(self._layout.side)))[pieces.block]
-        spread = terms * (1.5 * LANE_VISIT * np.minimum(slots, visits) + 1.5 * VISIT * n) + LANE_VISIT * slots
+        spread = terms * (1.5 * LANE_VISIT * np.minimum(slots, visits) + VISIT * n) + LANE_VISIT * slots
         samples = np.minimum(np.where(terms <= lanes.MOST_TERMS, spread, np.inf), product + 2 * VISIT * slots)
-        each = samples + LANE_VISIT * visits + 1.5 * VISIT * (end - np.arange(len(end)))
+        each = samples + LANE_VISIT * visits + VISIT * (end - np.arange(len(end)))
         jointly = np.bincount(pieces.block, each, len(count)) * (1 + lanes.LANES / 2 / count.clip(1)) + 200 * VISIT
         return np.minimum(singly, jointly), (jointly < singly) & (self._columns.side > 1)
 

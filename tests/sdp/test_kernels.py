@@ -91,7 +91,7 @@ def test_newton_matrix_solves_the_dense_system(kind, sides, m, free, reach, thre
     rng = np.random.default_rng(m)
     model = random_model(rng, sides, m, free, reach, threads)
     cone, matrix = model.cone, kind(model)
-    assert set(matrix._assembly.pieces.form) == {BY_ROWS, BY_STARS, RANK_ONE}
+    assert set(matrix._assembly.pieces.form) >= {BY_ROWS, BY_STARS, RANK_ONE}
     assert (len(matrix._nodes.sign) > 2) == (m >= 200)
     X, Z = definite(rng, cone), definite(rng, cone)
     rows = np.array([model.A.adjoint(e) for e in np.eye(len(model.b))])
