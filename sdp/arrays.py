@@ -37,6 +37,11 @@ def ranks(order: Ints) -> Ints:
     return inverse
 
 
+def stable_order(keys: Ints, bound: int) -> Ints:
+    """The stable order of keys in range(bound). NumPy sorts short integers in linear time."""
+    return (keys.astype(np.uint16) if bound <= 1 << 16 else keys).argsort(kind="stable")
+
+
 def totals(index: Ints, values: Floats, length: int) -> Floats:
     """The sum of the values at each index, in their precision."""
     if values.dtype == object:

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdp.arrays import Floats
+from sdp.arrays import Floats, Ints
 from sdp.kernels.blocks import Blocks
+from sdp.kernels.products import add_outer
 from sdp.kernels.schur import RANK_ONE_ERROR
 from sdp.kernels.sparse import Rows
 
@@ -25,11 +26,11 @@ class RankOne(NamedTuple):
     a: Floats
     pivot: float
 
-    def add_product(self, weight: float, X: Floats, T: Floats) -> None:
+    def add_product(self, board: Ints, weight: float, X: Floats, T: Floats) -> None:
         """T += weight A X"""
         n = len(self.a)
-        x, t = (matrix[self.start : self.start + n * n].reshape(n, n) for matrix in (X, T))
-        t += np.outer(self.a, weight / self.pivot * (self.a @ x))
+        image = self.a @ X[self.start : self.start + n * n].reshape(n, n)
+        add_outer(board, self.a, weight / self.pivot * image, T[self.start :])
 
 
 def find_rank_one(layout: Blocks, A: Rows, b: Floats) -> list[RankOne]:

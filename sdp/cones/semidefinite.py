@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sdp.arrays import Floats, Ints, offsets, run_starts
+from sdp.arrays import Floats, Ints, offsets, run_starts, stable_order
 from sdp.cones.sparsity import SMALLEST_SIDE, dense_everywhere, find_sparsity
 from sdp.kernels import blocks, dense, factors, products, steps, team
 
-SHARED_COST = 2e7
-"""Blocks that cost fewer flops in all are left to one thread."""
+SHARED_COST, GROUPS = 2e7, 8
+"""Blocks that cost fewer flops in all are left to one thread. Otherwise they form about so many groups."""
 
 _NO_NEIGHBOURS = products.Neighbours(*np.zeros((4, 0), np.int64))
 
@@ -21,26 +21,25 @@ def block_costs(side: Ints) -> Floats:
 
 
 def _groups(side: Ints, threads: int) -> tuple[Ints, Ints, int]:
-    """Runs of blocks of about equal cost. One that is more than a thread's share goes last, to be worked on by all."""
-    if threads == 1 or (cost := block_costs(side)).sum() < SHARED_COST:
+    """Runs of blocks of about equal cost, and how many come before those that are more than a thread's share.
+
+    The runs do not depend on the threads, since they affect the step lengths.
+    """
+    if (total := (cost := block_costs(side)).sum()) < SHARED_COST:
         return np.zeros(1, np.int64), np.array([len(side)]), 1
-    is_wide = cost > 1.3 * cost.sum() / threads
-    narrow = np.where(is_wide, 0.0, cost)
-    begin = run_starts(
-        (narrow.cumsum() - narrow / 2) // (narrow.sum() / (4 * threads) + 1), is_wide * np.arange(1, len(side) + 1)
-    )
-    order = is_wide[begin].argsort(kind="stable")
-    return begin[order], np.append(begin[1:], len(side))[order], len(begin) - int(is_wide.sum())
+    alone = (cost > total / GROUPS) * np.arange(1, len(side) + 1)
+    begin = run_starts(cost.cumsum() // (total / GROUPS), alone)
+    is_wide = cost[begin] > 1.3 * total / min(threads, GROUPS)
+    order = is_wide.argsort(kind="stable")
+    return begin[order], np.append(begin[1:], len(side))[order], int((~is_wide).sum())
 
 
 def _neighbours(layout: blocks.Blocks) -> products.Neighbours:
     corner = offsets(layout.side)
-    base = np.repeat(corner[:-1], np.diff(layout.first))
-    slot = np.append((layout.row != layout.column).nonzero()[0], np.arange(len(base)))
-    is_mirrored = np.arange(len(slot)) < len(slot) - len(base)
-    row, column = np.where(is_mirrored, [layout.column[slot], layout.row[slot]], [layout.row[slot], layout.column[slot]])
-    row += base[slot]
-    order = row.astype(np.min_scalar_type(corner[-1])).argsort(kind="stable")  # short integers sort in linear time
+    base, off = np.repeat(corner[:-1], np.diff(layout.first)), (layout.row != layout.column).nonzero()[0]
+    slot, row = np.append(off, np.arange(len(base))), np.append((base + layout.column)[off], base + layout.row)
+    order = stable_order(row, corner[-1])
+    column = np.append(layout.row[off], layout.column)
     return products.Neighbours(corner, offsets(np.bincount(row)), slot[order], column[order])
 
 
@@ -78,7 +77,7 @@ class Semidefinite:
         blocks.expand(self.blocks, s, out)
 
     def sample(self, X: Floats, out: Floats) -> None:
-        blocks.sample(self.blocks, X, out)
+        blocks.sample(self.crew.board, self.blocks, X, out)
 
     def move(self, X: Floats, step: float, D: Floats, out: Floats) -> Floats | None:
         """Write X + step D, and return its Cholesky factor; None if it is not positive definite."""

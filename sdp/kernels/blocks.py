@@ -9,7 +9,10 @@ from typing import NamedTuple
 from sdp.arrays import Floats, Ints
 from sdp.kernels.jit import Pointer, at, helper, inlined, kernel
 from sdp.kernels.packs import clear
-from sdp.kernels.team import Job, run, share
+from sdp.kernels.team import Job, job, run, share, team_for
+
+BATCH = 4096
+"""The slots that a thread gathers at a time."""
 
 
 class Blocks(NamedTuple):
@@ -61,10 +64,18 @@ def scatter(n: int, slots: int, row: Pointer, column: Pointer, s: Pointer, out: 
 
 
 @helper
-def gather(n: int, slots: int, row: Pointer, column: Pointer, a: Pointer, out: Pointer) -> None:
-    for e in range(slots):
+def _gather_batch(_: Pointer, batch: int, n: int, slots: int, row: Pointer, column: Pointer, a: Pointer, out: Pointer) -> None:
+    for e in range(batch * BATCH, min((batch + 1) * BATCH, slots)):
         r, c = row[e], column[e]
         out[e] = (a[r * n + c] + a[c * n + r]) * (0.5 if r == c else 1.0)
+
+
+@helper
+def gather(team: Pointer, n: int, slots: int, row: Pointer, column: Pointer, a: Pointer, out: Pointer) -> None:
+    if n == 1:
+        out[0] = a[0]
+    else:
+        share(team_for(team, 60 * slots), -(-slots // BATCH), job(_gather_batch, (n, slots, row, column, a, out)))
 
 
 @kernel
@@ -76,8 +87,8 @@ def expand(blocks: Blocks, s: Floats, out: Floats) -> None:
 
 
 @kernel
-def sample(blocks: Blocks, X: Floats, out: Floats) -> None:
+def sample(board: Ints, blocks: Blocks, X: Floats, out: Floats) -> None:
     """The adjoint of `expand`: <expand(s), X> = s'out for every s."""
     for k in range(len(blocks.side)):
         first, slots, row, column = slots_of(blocks, k)
-        gather(blocks.side[k], slots, row, column, at(X, blocks.start[k]), at(out, first))
+        gather(at(board, 0), blocks.side[k], slots, row, column, at(X, blocks.start[k]), at(out, first))

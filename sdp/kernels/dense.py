@@ -12,6 +12,9 @@ from sdp.kernels.tiles import add_dots, add_outer, add_rows, multiply, no_tile, 
 PANEL = 96
 """The rows that a factorisation eliminates at a time. Two strips of this length fit the fastest cache."""
 
+LARGE_SIDE = 700
+"""From this side on, a team shares even the work on a single vector."""
+
 NARROW_BANDS = 512
 """Up to this side, an inverse goes by bands of one pack. Beyond, by wider ones, for BLAS."""
 
@@ -155,12 +158,12 @@ def _subtract_part(
 @helper
 def solve(team: Pointer, is_forward: bool, rows: int, n: int, u: Pointer, x: Pointer) -> None:
     """The part of x = U'^-1 x, or else of x = U^-1 x, that needs the first rows of U."""
-    parts = hands(team_for(team, 2 * rows * n))
-    size = PANEL if parts > 1 else rows
+    is_large = rows * n >= LARGE_SIDE * LARGE_SIDE
+    parts, size = hands(team), PANEL if is_large else rows
     for turn in range(0, rows, size):
         i = turn if is_forward else (rows - 1) // size * size - turn
         count, corner = min(size, rows - i), at(u, i * n + i)
-        reach = count if parts > 1 else n
+        reach = count if is_large else n
         beside = job(_subtract_part, (parts, is_forward, count, n - i - reach, at(corner, count), n, at(x, i)))
         if is_forward:
             _forward_rows(count, reach, corner, n, at(x, i))

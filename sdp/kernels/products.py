@@ -8,7 +8,7 @@ from sdp.kernels.blocks import Blocks, Crew, for_groups, gather, scatter, slots_
 from sdp.kernels.dense import BAND
 from sdp.kernels.factors import Sparsity, is_sparse, solve_block
 from sdp.kernels.jit import Pointer, at, helper, kernel
-from sdp.kernels.packs import LANES, aligned, dot, load, load_lanes, plus, store, times, transpose, width
+from sdp.kernels.packs import LANES, aligned, axpy, dot, load, load_lanes, plus, store, times, transpose, width
 from sdp.kernels.team import job, own, share, team_for
 
 LISTED_SIDE = 40
@@ -149,7 +149,7 @@ def _sample_group(
             out[first] = z[0] * t[0]
         elif 5 * count * (n + 32) > n * n * n:
             dense.product(team, n, z, t, False, work)
-            gather(n, slots, row, column, work, at(out, first))
+            gather(team, n, slots, row, column, work, at(out, first))
         else:
             dense.mirror(team, n, t, work, False)
             dots = job(_sample_batch, (n, count, slot, blocks.row, blocks.column, z, work, out))
@@ -160,3 +160,16 @@ def _sample_group(
 def sample_product(crew: Crew, blocks: Blocks, wanted: Wanted, Z: Floats, T: Floats, out: Floats) -> None:
     """`sample` of Z T, at least in the wanted slots. Where those are few, no other entries are computed."""
     for_groups(crew, job(_sample_group, (crew, blocks, wanted, Z, T, out)))
+
+
+@helper
+def _outer_band(_: Pointer, band: int, n: int, a: Pointer, b: Pointer, t: Pointer) -> None:
+    for r in range(band * BAND, min((band + 1) * BAND, n)):
+        axpy(n, a[r], b, at(t, r * n))
+
+
+@kernel
+def add_outer(board: Ints, a: Floats, b: Floats, T: Floats) -> None:
+    """Add a b' to the square matrix that T begins with."""
+    n = len(a)
+    share(team_for(at(board, 0), 30 * n * n), -(-n // BAND), job(_outer_band, (n, at(a, 0), at(b, 0), at(T, 0))))

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from sdp.arrays import Floats, Ints
-from sdp.kernels.jit import at, kernel
+from sdp.kernels.jit import Pointer, at, helper, kernel
+from sdp.kernels.team import hands, job, share, team_for
 
 
 class Rows(NamedTuple):
@@ -14,25 +15,22 @@ class Rows(NamedTuple):
     value: Floats
 
 
-@kernel
-def multiply(A: Rows, x: Floats, out: Floats) -> None:
-    """out = A x"""
-    column, value, source = at(A.column, 0), at(A.value, 0), at(x, 0)
-    for i in range(len(A.first) - 1):
+@helper
+def _multiply_batch(_: Pointer, batch: int, size: int, A: Rows, x: Floats, out: Floats) -> None:
+    first, column, value, source = at(A.first, 0), at(A.column, 0), at(A.value, 0), at(x, 0)
+    for i in range(batch * size, min((batch + 1) * size, len(out))):
         total = 0.0
-        for e in range(A.first[i], A.first[i + 1]):
+        for e in range(first[i], first[i + 1]):
             total += value[e] * source[column[e]]
-        out[i] = total
+        at(out, i)[0] = total
 
 
 @kernel
-def add_transposed(A: Rows, y: Floats, out: Floats) -> None:
-    """out += A'y"""
-    column, value, target = at(A.column, 0), at(A.value, 0), at(out, 0)
-    for i in range(len(A.first) - 1):
-        weight = y[i]
-        for e in range(A.first[i], A.first[i + 1]):
-            target[column[e]] += weight * value[e]
+def multiply(board: Ints, A: Rows, x: Floats, out: Floats) -> None:
+    """out = A x"""
+    team = team_for(at(board, 0), 30 * (len(A.value) + len(out)))
+    batches = 8 * hands(team) - 7
+    share(team, batches, job(_multiply_batch, (len(out) // batches + 1, A, x, out)))
 
 
 @kernel

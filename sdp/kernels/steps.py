@@ -16,13 +16,14 @@ from sdp.kernels.tiles import add_dots, add_rows
 
 MAX_STEPS = 48
 CHECK_EVERY = 3
+PARTS = 4
 SCREENED_SIDE = 48
 """Up to this side, a trial factorisation is cheaper than Lanczos, and clears most blocks."""
 
 
 def scratch_size(side: int) -> int:
     """The workspace that each thread needs for blocks up to this side."""
-    return (MAX_STEPS + 3) * side + 3 * MAX_STEPS + SCREENED_SIDE**2
+    return (MAX_STEPS + PARTS + 2) * side + 3 * MAX_STEPS + SCREENED_SIDE**2
 
 
 @helper
@@ -46,15 +47,24 @@ def _least_eigenvalue(n: int, diagonal: Pointer, beside: Pointer, ceiling: float
 
 
 @helper
+def _multiply_part(_: Pointer, part: int, parts: int, n: int, d: Pointer, x: Pointer, sums: Pointer) -> None:
+    """The terms of D x that come from some rows of D's upper triangle, each part in a vector of its own."""
+    out = at(sums, part * n)
+    clear(n, out)
+    for i in range(4 * part, n, 4 * parts):
+        add_dots(n - i, n - i, 1.0, at(d, i * n + i), n, at(x, i), at(out, i))
+        add_rows(n - i, n - i - 4, 1.0, at(d, i * n + i + 4), n, at(x, i), at(out, i + 4))
+
+
+@helper
 def _dense_image(team: Pointer, k: int, n: int, u: Pointer, d: Pointer, work: Pointer) -> None:
-    """Vector k + 1 of the workspace becomes L^-1 D L^-T times vector k. The first two are spare."""
-    image = at(work, (k + 1) * n)
+    """Vector k + 1 of the workspace becomes L^-1 D L^-T times vector k. The first two, and later ones, are spare."""
+    image, parts = at(work, (k + 1) * n), PARTS if n >= dense.LARGE_SIDE else 1
     copy(n, at(work, k * n), work)
     dense.solve(team, False, n, n, u, work)
-    clear(n, image)
-    for i in range(0, n, 4):
-        add_dots(n - i, n - i, 1.0, at(d, i * n + i), n, at(work, i), at(image, i))
-        add_rows(n - i, n - i - 4, 1.0, at(d, i * n + i + 4), n, at(work, i), at(image, i + 4))
+    share(team, parts, job(_multiply_part, (parts, n, d, work, image)))
+    for part in range(1, parts):
+        axpy(n, 1.0, at(image, part * n), image)
     dense.solve(team, True, n, n, u, image)
 
 
@@ -80,7 +90,7 @@ def _sparse_image(
 @helper
 def _lanczos(team: Pointer, n: int, image: Job, ceiling: float, accuracy: float, work: Pointer) -> float:
     """min(ceiling, least eigenvalue of L^-1 D L^-T), for a negative ceiling."""
-    basis, diagonal = at(work, 2 * n), at(work, (MAX_STEPS + 3) * n)
+    basis, diagonal = at(work, 2 * n), at(work, (MAX_STEPS + PARTS + 2) * n)
     beside, overlap = at(diagonal, MAX_STEPS), at(diagonal, 2 * MAX_STEPS)
     for i in range(n):
         basis[i] = ((i + 1) * (i + 7) * 40503 & 65535) / 65536 - 0.47  # any vector without structure
@@ -187,8 +197,13 @@ def longest_steps(
         steps[group], steps[groups + group] = a, b
     primal = job(_primal_group, (crew, blocks, X, X_factor, dX, accuracy, at(steps, 0)))
     dual = job(_dual_group, (crew, blocks, sparsity, s, S_factor, ds, accuracy, at(steps, groups)))
-    team = team_for(at(crew.board, 0), 200 * blocks.start[len(blocks.side)])
-    share(team, 2 * groups if b else groups, job(_either, (groups, primal, dual)))
+    team, turns = team_for(at(crew.board, 0), 200 * blocks.start[len(blocks.side)]), 2 * groups if b else groups
+    work = job(_either, (groups, primal, dual))
+    if groups > crew.apart and blocks.side[crew.begin[crew.apart]] >= dense.LARGE_SIDE:
+        for turn in range(turns):
+            run(work, team, turn)
+    else:
+        share(team, turns, work)
     for group in range(groups):
         a, b = min(a, steps[group]), min(b, steps[groups + group])
     return a, b

@@ -86,7 +86,7 @@ class Columns:
         if not (at.scaling and self._cone.vectors):
             return at.X, at.Z
         for vector, out in zip(at.scaling.low_rank(), self.terms.value[self.fixed :].reshape(2, -1), strict=True):
-            sparse.multiply(self._mixing, vector, out)
+            sparse.multiply(self._cone.matrices.crew.board, self._mixing, vector, out)
         own, ones = self._cone.matrices.length, np.ones(self._cone.vectors.count)
         X = np.concatenate([at.X[:own], at.scaling.weight, ones, -ones])
         return X, np.append(at.Z[:own], np.ones(len(X) - own))

@@ -35,7 +35,7 @@ class Direction(NamedTuple):
     x: Floats
     y: Floats
     s: Floats
-    Rd: Floats
+    Rd: Floats | None
 
 
 class Iterate(NamedTuple):

@@ -61,10 +61,11 @@ class NewtonSystem:
         self._z = cone.sample(at.Z)
         self._x = point.x.copy()
         self._x[cone.slots :] = 0.0
-        self._rf, self._Rd = point.dual_residual[cone.slots :], cone.zeros(len(reduced.c))
-        self._H_Rd = None
+        self._rf = point.dual_residual[cone.slots :]
+        self._Rd = self._H_Rd = None
         if norm(point.dual_miss[: cone.slots]) > NEGLIGIBLE_RESIDUAL * cone.matrices.epsilon * norm(point.s):
-            self._Rd[: cone.slots] = point.dual_residual[: cone.slots]
+            self._Rd = point.dual_residual.copy()
+            self._Rd[cone.slots :] = 0.0
             self._H_Rd = at.sample(at.first_order(self._Rd))
         self._weight = self._miss_weights()
         self.has_missed = False
@@ -108,9 +109,8 @@ class NewtonSystem:
         rhs = target.primal_share * point.primal_residual + reduced.A.apply(known)
         rhs = np.concatenate([rhs, target.dual_share * self._rf]) if cone.free else rhs
         solution = self._solve(rhs, is_rough=estimate is None)
-        dy, du, Rd = solution[:m], solution[m:], target.dual_share * self._Rd
-        ds = Rd - reduced.A.adjoint(dy)
-        ds[cone.slots :] = 0.0
+        dy, du, Rd = solution[:m], solution[m:], None if self._Rd is None else target.dual_share * self._Rd
+        ds = self._slack_change(dy, Rd)
         dX = at.dense(-1.0, point.X, target.mu, self._first_order(ds, dy, Rd, Q))
         return Direction(dX, cone.sample(dX, du), dy, ds, Rd)
 
@@ -130,20 +130,27 @@ class NewtonSystem:
                 break
         return d
 
-    def _first_order(self, ds: Floats, dy: Floats, Rd: Floats | float = 0.0, plus: Product | None = None) -> Product:
-        """H(dS) + plus, where ds = Rd - A'dy. The terms of constraints of rank one are formed apart."""
+    def _slack_change(self, dy: Floats, Rd: Floats | None = None) -> Floats:
+        """ds = Rd - A'dy, where None stands for 0."""
+        ds = self._reduced.A.adjoint(-dy)
+        if self._reduced.cone.free:
+            ds[self._reduced.cone.slots :] = 0.0
+        return ds if Rd is None else ds + Rd
+
+    def _first_order(self, ds: Floats, dy: Floats, Rd: Floats | None = None, plus: Product | None = None) -> Product:
+        """H(dS) + plus. The terms of constraints of rank one are formed apart."""
         return self._add_rank_one(self._at.first_order(self._without_rank_one(ds, dy, Rd), plus), dy, self._point.X)
 
-    def _without_rank_one(self, ds: Floats, dy: Floats, Rd: Floats | float) -> Floats:
+    def _without_rank_one(self, ds: Floats, dy: Floats, Rd: Floats | None) -> Floats:
         if not self._reduced.rank_one:
             return ds
         rest = dy.copy()
         rest[[term.constraint for term in self._reduced.rank_one]] = 0.0
-        return Rd - self._reduced.A.adjoint(rest)
+        return self._slack_change(rest, Rd)
 
     def _add_rank_one(self, T: Product, dy: Floats, X: Floats) -> Product:
         for term in self._reduced.rank_one:
-            term.add_product(-dy[term.constraint], X, T.matrices)
+            term.add_product(self._reduced.cone.matrices.crew.board, -dy[term.constraint], X, T.matrices)
         return T
 
     def _miss_weights(self) -> Floats:
@@ -172,9 +179,8 @@ class NewtonSystem:
         return self._weight * floats(miss)
 
     def _corrected(self, d: Direction, correction: Floats) -> Direction:
-        reduced, cone, dy = self._reduced, self._reduced.cone, correction[: len(d.y)]
-        ds = -reduced.A.adjoint(dy)
-        ds[cone.slots :] = 0.0
+        cone, dy = self._reduced.cone, correction[: len(d.y)]
+        ds = self._slack_change(dy)
         dX = self._at.dense(1.0, d.X, 0.0, self._first_order(ds, dy))
         du = d.x[cone.slots :] + correction[len(d.y) :]
         return Direction(dX, cone.sample(dX, du), d.y + dy, d.s + ds, d.Rd)

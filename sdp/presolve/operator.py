@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdp.arrays import Floats
+from sdp.arrays import Floats, Ints, offsets, stable_order
 from sdp.kernels import sparse
 
 DENSE_SHARE, FEWEST_DENSE = 0.4, 4000
@@ -10,26 +10,28 @@ DENSE_SHARE, FEWEST_DENSE = 0.4, 4000
 
 
 class Operator:
-    """A matrix of doubles, of this width."""
+    """A matrix of doubles, of this width, and the board of the team that multiplies by it."""
 
-    def __init__(self, rows: sparse.Rows, width: int) -> None:
-        self.rows, self._height, self._width, self._dense = rows, len(rows.first) - 1, width, None
+    def __init__(self, rows: sparse.Rows, width: int, board: Ints) -> None:
+        self.rows, self._height, self._width, self._board = rows, len(rows.first) - 1, width, board
+        self._dense, row = None, np.repeat(np.arange(self._height), rows.first[1:] - rows.first[:-1])
         if len(rows.value) >= max(DENSE_SHARE * self._height * width, FEWEST_DENSE):
             self._dense = np.zeros((self._height, width))
-            self._dense[np.repeat(np.arange(self._height), np.diff(rows.first)), rows.column] = rows.value
+            self._dense[row, rows.column] = rows.value
+        else:
+            order = stable_order(rows.column, width)
+            self._transposed = sparse.Rows(offsets(np.bincount(rows.column, None, width)), row[order], rows.value[order])
 
     def apply(self, x: Floats) -> Floats:
         """A x"""
         if self._dense is not None:
             return self._dense @ x
-        out = np.empty(self._height)
-        sparse.multiply(self.rows, x, out)
+        sparse.multiply(self._board, self.rows, x, out := np.empty(self._height))
         return out
 
     def adjoint(self, y: Floats) -> Floats:
         """A'y"""
         if self._dense is not None:
             return y @ self._dense
-        out = np.zeros(self._width)
-        sparse.add_transposed(self.rows, y, out)
+        sparse.multiply(self._board, self._transposed, y, out := np.empty(self._width))
         return out

@@ -136,9 +136,10 @@ def presolve(
     twice[: len(layout.row)], twice[len(c) - differences.count :] = layout.row != layout.column, 1.0
     column_weight = (np.sqrt(1.0 + twice) / unit)[columns] * (dual_scale / sizes[1])
     vectors = SecondOrder(splitting.cone_dimensions) if problem.second_order else None
+    cone = Cone(matrices(layout), vectors, int(free.keep.sum()), kept.column)
     return Reduced(
-        cone=Cone(matrices(layout), vectors, int(free.keep.sum()), kept.column),
-        A=Operator(kept, int(columns.sum())),
+        cone=cone,
+        A=Operator(kept, int(columns.sum()), cone.matrices.crew.board),
         b=b,
         c=c[columns],
         rank_one=find_rank_one(layout, kept, b) if b.dtype == float else [],

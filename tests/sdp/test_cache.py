@@ -18,6 +18,7 @@ from sdp.kernels import cache, compiler, jit
 from sdp.kernels.compiler import compile_kernel
 from sdp.kernels.jit import at
 from sdp.kernels.sparse import Rows, multiply
+from sdp.kernels.team import new_board
 
 find_folder = cache.folder.__wrapped__
 
@@ -151,9 +152,9 @@ def test_kernels_are_compiled_though_the_jit_is_disabled(start, monkeypatch):
 def test_a_kernel_refuses_what_its_annotations_do_not_allow(arguments):
     A = Rows(np.arange(2), np.zeros(1, int), np.ones(1))
     with pytest.raises(TypeError, match="multiply do not fit"):
-        multiply(A, np.ones(1), *arguments)
+        multiply(new_board(1), A, np.ones(1), *arguments)
     with pytest.raises(TypeError):
-        multiply(A[:2], np.ones(1), np.ones(1))
+        multiply(new_board(1), A[:2], np.ones(1), np.ones(1))
 
 
 def test_a_warm_start_needs_no_numba():

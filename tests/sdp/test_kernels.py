@@ -120,6 +120,7 @@ def test_newton_matrix_solves_the_dense_system(kind, sides, m, free, reach, thre
         ((260, 7), 2, 1, 2),
         ((200, 201, 1, 1, 30, 190), 1, 3, 3),
         ((530,), 600, 0, 3),
+        ((705,), 1, 1, 2),
     ],
 )
 def test_block_operations(sides, degree, sparse, threads):
