@@ -28,9 +28,14 @@ class RankOne(NamedTuple):
 
     def add_product(self, board: Ints, weight: float, X: Floats, T: Floats) -> None:
         """T += weight A X"""
-        n = len(self.a)
-        image = self.a @ X[self.start : self.start + n * n].reshape(n, n)
-        add_outer(board, self.a, weight / self.pivot * image, T[self.start :])
+        add_outer(board, self.a, weight / self.pivot * (self.a @ self._block(X)), T[self.start :])
+
+    def inner(self, Z: Floats, T: Floats) -> float:
+        """<A, Z T>"""
+        return float((self._block(Z) @ self.a) @ (self._block(T) @ self.a)) / self.pivot
+
+    def _block(self, X: Floats) -> Floats:
+        return X[self.start : self.start + len(self.a) ** 2].reshape(len(self.a), -1)
 
 
 def find_rank_one(layout: Blocks, A: Rows, b: Floats) -> list[RankOne]:

@@ -22,8 +22,8 @@ from sdp.solution import Status
 WORTH_RETRYING = 1e-6
 """A stall with smaller errors is due to rounding, and another run in doubles would end the same way."""
 
-NEAR_MISS, APPROACHES = 4.0, (0.7, 0.4, 0.85)
-"""A run that ends within this multiple of the tolerance takes its last steps again, from these shares of the way."""
+APPROACHES = ((40.0, 0.7), (6.0, 0.4), (4.0, 0.85))
+"""A run that ends within each multiple of the tolerance takes its last steps again, from that share of the way."""
 
 SHORT_ITERATION = 1e9
 """With no more flops in an iteration, a smaller start is tried even then, if y is larger than X."""
@@ -124,8 +124,8 @@ def _in_doubles(attempts: Attempts, reduced: Reduced, *, may_retry: bool = True)
 def _approached_again(attempts: Attempts, reduced: Reduced, matrix: SupernodalMatrix, outcome: Outcome) -> Outcome:
     """Whether rounding spoils the last steps is a matter of chance, and depends on where they start."""
     approach, tolerance = outcome.approach, attempts.settings.tolerance
-    for share in APPROACHES:
-        is_near = outcome.status in UNSETTLED and tolerance < outcome.error <= NEAR_MISS * tolerance
+    for multiple, share in APPROACHES:
+        is_near = outcome.status in UNSETTLED and tolerance < outcome.error <= multiple * tolerance
         if not (approach and is_near and attempts.may_go_on):
             break
         matrix.unshift()

@@ -64,7 +64,9 @@ def scatter(n: int, slots: int, row: Pointer, column: Pointer, s: Pointer, out: 
 
 
 @helper
-def _gather_batch(_: Pointer, batch: int, n: int, slots: int, row: Pointer, column: Pointer, a: Pointer, out: Pointer) -> None:
+def _gather_batch(
+    _: Pointer, batch: int, n: int, slots: int, row: Pointer, column: Pointer, a: Pointer, out: Pointer
+) -> None:
     for e in range(batch * BATCH, min((batch + 1) * BATCH, slots)):
         r, c = row[e], column[e]
         out[e] = (a[r * n + c] + a[c * n + r]) * (0.5 if r == c else 1.0)

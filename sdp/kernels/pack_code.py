@@ -77,7 +77,9 @@ def constant(value: int) -> Any:
 
 
 def load(source: Any, length: int) -> Any:
-    return _Pack(length)(source, types.int64), lambda _, builder, __, values: _loaded(builder, values[0], values[1], length)
+    return _Pack(length)(source, types.int64), lambda _, builder, __, values: _loaded(
+        builder, values[0], values[1], length
+    )
 
 
 def store(target: Any, kind: _Pack) -> Any:
@@ -93,7 +95,9 @@ def turn(pointer: Any) -> Any:
 
         def line(base: Any, stride: Any, i: int, lines: Any, count: Any) -> tuple[Any, Any]:
             exists = builder.icmp_signed(">", lines, lines.type(i))
-            return builder.gep(base, [builder.mul(stride, stride.type(i))]), builder.select(exists, count, count.type(0))
+            return builder.gep(base, [builder.mul(stride, stride.type(i))]), builder.select(
+                exists, count, count.type(0)
+            )
 
         packs = [_loaded(builder, *line(source, source_stride, i, rows, columns), 8) for i in range(8)]
         for _ in range(3):

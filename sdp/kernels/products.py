@@ -75,7 +75,9 @@ def _product_group(
 
 
 @kernel
-def product(crew: Crew, blocks: Blocks, neighbours: Neighbours, s: Floats, X: Floats, is_added: bool, T: Floats) -> None:
+def product(
+    crew: Crew, blocks: Blocks, neighbours: Neighbours, s: Floats, X: Floats, is_added: bool, T: Floats
+) -> None:
     """Set T to S X for a sparse S, or add that."""
     for_groups(crew, job(_product_group, (crew, blocks, neighbours, s, X, is_added, T)))
 

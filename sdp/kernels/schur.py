@@ -177,7 +177,9 @@ def fill_terms(
 
 
 @helper
-def _add_from_terms(entries: Entries, first: int, end: int, ld: int, terms: int, u: Pointer, v: Pointer, out: Pointer) -> None:
+def _add_from_terms(
+    entries: Entries, first: int, end: int, ld: int, terms: int, u: Pointer, v: Pointer, out: Pointer
+) -> None:
     row, column, weight, owner = entries
     for t in range(0, terms, 2):
         a, b, f, g = at(u, t * ld), at(v, t * ld), at(u, t * ld + ld), at(v, t * ld + ld)

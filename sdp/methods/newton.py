@@ -58,15 +58,14 @@ class NewtonSystem:
         self._reduced, self._matrix, self._point, self._clock = reduced, matrix, point, clock
         cone = reduced.cone
         self._at = at = Linearisation(cone, point.X, point.X_factor, point.S_factor)
-        self._z = cone.sample(at.Z)
-        self._x = point.x.copy()
-        self._x[cone.slots :] = 0.0
+        self._AZ = reduced.A.apply(cone.sample(at.Z))
+        self._AX = reduced.A.apply(cone.sample(point.X) if cone.free else point.x)
         self._rf = point.dual_residual[cone.slots :]
-        self._Rd = self._H_Rd = None
+        self._Rd = self._AH_Rd = None
         if norm(point.dual_miss[: cone.slots]) > NEGLIGIBLE_RESIDUAL * cone.matrices.epsilon * norm(point.s):
             self._Rd = point.dual_residual.copy()
             self._Rd[cone.slots :] = 0.0
-            self._H_Rd = at.sample(at.first_order(self._Rd))
+            self._AH_Rd = self._image(at.first_order(self._Rd))
         self._weight = self._miss_weights()
         self.has_missed = False
         """Whether rounding error has made a direction need refinement."""
@@ -97,16 +96,14 @@ class NewtonSystem:
 
     def direction(self, target: Target, estimate: Direction | None = None) -> Direction:
         """The step towards the target, with the second-order term of `estimate` if there is one."""
-        reduced, cone, point, m = self._reduced, self._reduced.cone, self._point, len(self._reduced.b)
-        at, known, Q = self._at, self._x, None
-        if self._H_Rd is not None:
-            known = known + target.dual_share * self._H_Rd
-        if target.mu:
-            known = known - target.mu * self._z
+        cone, point, m = self._reduced.cone, self._point, len(self._reduced.b)
+        at, rhs, Q = self._at, self._AX - target.mu * self._AZ if target.mu else self._AX, None
+        if self._AH_Rd is not None:
+            rhs = rhs + target.dual_share * self._AH_Rd
         if estimate is not None:
             Q = at.second_order(self._without_rank_one(estimate.s, estimate.y, estimate.Rd), estimate.X)
-            known = known + at.sample(self._add_rank_one(Q, estimate.y, estimate.X))
-        rhs = target.primal_share * point.primal_residual + reduced.A.apply(known)
+            rhs = rhs + self._image(self._add_rank_one(Q, estimate.y, estimate.X))
+        rhs = rhs + target.primal_share * point.primal_residual
         rhs = np.concatenate([rhs, target.dual_share * self._rf]) if cone.free else rhs
         solution = self._solve(rhs, is_rough=estimate is None)
         dy, du, Rd = solution[:m], solution[m:], None if self._Rd is None else target.dual_share * self._Rd
@@ -129,6 +126,16 @@ class NewtonSystem:
             if not norm(miss) < before / 2:
                 break
         return d
+
+    def _image(self, T: Product, du: Floats | None = None) -> Floats:
+        """A(T) + B du"""
+        x = self._at.sample(T)
+        if du is not None:
+            x[self._reduced.cone.slots :] = du
+        image = self._reduced.A.apply(x)
+        for term in self._reduced.rank_one:
+            image[term.constraint] = term.inner(self._at.Z, T.matrices)
+        return image
 
     def _slack_change(self, dy: Floats, Rd: Floats | None = None) -> Floats:
         """ds = Rd - A'dy, where None stands for 0."""
@@ -189,9 +196,8 @@ class NewtonSystem:
         """K vector, from X, Z and the data."""
         reduced, cone, dy = self._reduced, self._reduced.cone, vector[: len(self._reduced.b)]
         change = reduced.A.adjoint(dy)
-        x = self._at.sample(self._first_order(change, -dy))
-        x[cone.slots :] = vector[len(dy) :]
-        return np.concatenate([reduced.A.apply(x), change[cone.slots :]])
+        image = self._image(self._first_order(change, -dy), vector[len(dy) :])
+        return np.concatenate([image, change[cone.slots :]])
 
     def _krylov(self, miss: Floats) -> Floats:
         """A correction that minimises the weighted miss, by generalised conjugate residuals."""

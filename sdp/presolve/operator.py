@@ -20,7 +20,9 @@ class Operator:
             self._dense[row, rows.column] = rows.value
         else:
             order = stable_order(rows.column, width)
-            self._transposed = sparse.Rows(offsets(np.bincount(rows.column, None, width)), row[order], rows.value[order])
+            self._transposed = sparse.Rows(
+                offsets(np.bincount(rows.column, None, width)), row[order], rows.value[order]
+            )
 
     def apply(self, x: Floats) -> Floats:
         """A x"""

@@ -136,13 +136,16 @@ def presolve(
     twice[: len(layout.row)], twice[len(c) - differences.count :] = layout.row != layout.column, 1.0
     column_weight = (np.sqrt(1.0 + twice) / unit)[columns] * (dual_scale / sizes[1])
     vectors = SecondOrder(splitting.cone_dimensions) if problem.second_order else None
-    cone = Cone(matrices(layout), vectors, int(free.keep.sum()), kept.column)
+    rank_one, is_plain = find_rank_one(layout, kept, b) if b.dtype == float else [], np.ones(len(kept.column), bool)
+    for term in rank_one:
+        is_plain[kept.first[term.constraint] : kept.first[term.constraint + 1]] = False
+    cone = Cone(matrices(layout), vectors, int(free.keep.sum()), kept.column[is_plain])
     return Reduced(
         cone=cone,
         A=Operator(kept, int(columns.sum()), cone.matrices.crew.board),
         b=b,
         c=c[columns],
-        rank_one=find_rank_one(layout, kept, b) if b.dtype == float else [],
+        rank_one=rank_one,
         splitting=splitting,
         differences=differences,
         primal_scale=primal_scale,
