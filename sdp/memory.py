@@ -68,6 +68,13 @@ def require(words: float, purpose: str) -> None:
         )
 
 
+def affordable(count: int, words: float) -> int:
+    """How many of these optional workspaces fit in a quarter of the room. It is at least one."""
+    if count == 1 or 8 * count * words <= 8 * NEGLIGIBLE:
+        return count
+    return max(min(count, int(available() / 4 / (8 * words))), 1)
+
+
 def block_words(sizes: Sequence[int], split_sides: Ints | None = None) -> float:
     """The numbers stored for the caller's blocks and, once they are known, for the split ones."""
     side = np.array(sizes, float)

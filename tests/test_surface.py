@@ -8,6 +8,7 @@ import enum
 import inspect
 import json
 import logging
+import os
 import pkgutil
 import runpy
 from importlib import import_module

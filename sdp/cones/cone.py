@@ -36,7 +36,7 @@ class Cone:
     """
 
     def __init__(self, matrices: Semidefinite, vectors: SecondOrder | None, free: int, constrained: Ints) -> None:
-        """Apart from those of `sdp.cones.rank_one`, the constraints have entries in the slots that `constrained` lists."""
+        """`constrained` lists the slots of the constraints, apart from those of `sdp.cones.rank_one`."""
         self.matrices, self.vectors, self.free = matrices, vectors, free
         self.constrained = matrices.wanted(constrained)
         self.blocks, self.numbers, self.zeros = matrices.blocks, matrices.numbers, matrices.zeros

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdp.arrays import Floats, Ints, offsets, run_starts, stable_order
+from sdp.arrays import Floats, Ints, floats, offsets, run_starts, stable_order
 from sdp.cones.sparsity import SMALLEST_SIDE, dense_everywhere, find_sparsity
 from sdp.kernels import blocks, dense, factors, products, steps, team
 
@@ -17,7 +17,7 @@ Moving = tuple[Floats, Floats, Floats]
 
 def block_costs(side: Ints) -> Floats:
     """The time that each block adds to one direction with its step lengths, in dgemm flops."""
-    return side**2 * (4.0 * side + 600.0)
+    return floats(side) ** 2 * (4.0 * side + 600.0)
 
 
 def _groups(side: Ints, threads: int) -> tuple[Ints, Ints, int]:
@@ -71,7 +71,11 @@ class Semidefinite:
         """The vector as an array of NumPy's."""
         return vector
 
-    zeros, empty = staticmethod(np.zeros), staticmethod(np.empty)
+    def zeros(self, count: int) -> Floats:
+        return np.zeros(count)
+
+    def empty(self, count: int) -> Floats:
+        return np.empty(count)
 
     def expand(self, s: Floats, out: Floats) -> None:
         blocks.expand(self.blocks, s, out)

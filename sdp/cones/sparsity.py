@@ -7,7 +7,7 @@ from sdp.kernels.blocks import Blocks
 from sdp.kernels.factors import Sparsity
 from sdp.kernels.ldl import Supernodes
 from sdp.kernels.ordering import ZERO_TIME
-from sdp.linear.ordering import CONSTRAINT, eliminate
+from sdp.supernodes import CONSTRAINT, eliminate
 
 SMALLEST_SIDE, DENSEST = 80, 0.05
 """No order is sought for a smaller block, or for one with a larger share of its entries in slots."""

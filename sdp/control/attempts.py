@@ -4,10 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
+from sdp import memory
 from sdp.cones.semidefinite import Semidefinite
 from sdp.control.judge import Judge
 from sdp.control.monitor import Monitor
 from sdp.control.outcome import Outcome
+from sdp.kernels.schur import terms_size
 from sdp.linear.schur import NewtonMatrix
 from sdp.methods.central_path import central_path
 from sdp.methods.iterate import Breakdown, Iterate
@@ -40,8 +42,9 @@ class Attempts:
 
     @cached_property
     def threads(self) -> int:
-        cores = available_cores()
-        return min(int(self.settings.threads or cores), cores)
+        """As many as are allowed and have a core, and room for their workspace."""
+        cores, widest = available_cores(), max(self.form.problem.blocks, default=0)
+        return memory.affordable(min(int(self.settings.threads or cores), cores), terms_size(max(widest, 0)))
 
     @cached_property
     def units(self) -> list[Units | None]:

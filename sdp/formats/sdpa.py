@@ -176,7 +176,8 @@ def _problem(sizes: Ints, b: Floats, columns: list[np.ndarray]) -> Problem:
     C = Entries._make([*(index[:split] for index in columns[:4]), -value[:split]])
     if value.dtype == object or b.dtype == object or not value.all():
         return Problem.from_entries(sizes, b, A=A, C=C[1:])
-    return Problem(tuple(sizes.tolist()), b, A, C, FreeEntries(*np.zeros((2, 0), np.int64), np.zeros(0)), np.zeros(0))
+    B = FreeEntries(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+    return Problem(tuple(sizes.tolist()), b, A, C, B, np.zeros(0))
 
 
 def _without_mirrors(table: _Table, indices: list[Ints], lower: Flags, shape: tuple[int, ...]) -> Ints:

@@ -59,8 +59,9 @@ def header(
             had = len(values) or len(found)
             hint = " (a decimal comma splits a number in two)" if least is None and not values else ""
             raise ProblemError(f"line {first}: {what} needs {count} number(s), but has {had}{hint}")
-        for value in map(float, found) if least is not None else ():
-            if least is not None and (value < least or not value.is_integer()):
-                raise ProblemError(f"line {number}: {what} cannot be {value:g}")
+        if least is not None:
+            for value in map(float, found):
+                if value < least or not value.is_integer():
+                    raise ProblemError(f"line {number}: {what} cannot be {value:g}")
         values += found
     return values, number

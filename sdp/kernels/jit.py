@@ -57,7 +57,7 @@ class _Kernel:
 
 def _announce() -> None:
     kept = "once" if cache.folder() else "on every run, until NUMBA_CACHE_DIR names a writable folder with room"
-    cache.tell(f"compiling the SDP solver ({kept}; about 10 s)")
+    cache.tell(f"compiling the SDP solver ({kept}; about 20 s)")
 
 
 def kernel(function: Function) -> Function:

@@ -35,7 +35,10 @@ EAGER_LOOKS, PATIENT_LOOKS = 2000, 10_000
 """After the first number of looks at the board, a thread offers its core to others before each further one.
 After the second, which takes a few milliseconds, a helper goes to sleep."""
 
-_offer = ctypes.windll.kernel32.SwitchToThread if sys.platform == "win32" else ctypes.CDLL(None).sched_yield
+if sys.platform == "win32":
+    _offer = ctypes.windll.kernel32.SwitchToThread
+else:
+    _offer = ctypes.CDLL(None).sched_yield
 binding.add_symbol("seawall_yield", ctypes.cast(_offer, ctypes.c_void_p).value)
 
 

@@ -3,15 +3,15 @@
 import numpy as np
 
 from sdp import memory
-from sdp.arrays import Flags, Floats, Ints, offsets, run_starts
+from sdp.arrays import Flags, Floats, Ints, offsets, run_starts, totals
 from sdp.cones.semidefinite import Semidefinite
 from sdp.kernels import dense, lanes, ldl, schur
 from sdp.kernels.sparse import Rows
 from sdp.linear.columns import Columns, DenseColumns
-from sdp.linear.ordering import factoring_cost
+from sdp.supernodes import factoring_cost
 
 VISIT, LANE_VISIT, LANE_CALL = 24.0, 3.0, 6e5
-"""The time for one entry and one term of a column, in dgemm flops; the same in lanes; and that of planning for lanes."""
+"""The time for one entry and one term of a column, in dgemm flops; the same in lanes; and that of planning lanes."""
 
 _NOT_CROWDED = lanes.Crowded(*np.zeros((4, 0), np.int64))
 
@@ -31,10 +31,8 @@ class Assembly:
 
         height = nodes.first[1:] - nodes.first[:-1]
         rest = int((height - nodes.column[1:] + nodes.column[:-1]).max(initial=0))
-        update, terms = (
-            max(rest, len(self._dense.rows) if self._dense else 0) ** 2 + size,
-            schur.terms_size(matrices.widest),
-        )
+        update = max(rest, len(self._dense.rows) if self._dense else 0) ** 2 + size
+        terms = schur.terms_size(matrices.widest)
         samples = 0
         if len(k := self._crowded.blocks):
             slots, count = layout.first[k + 1] - layout.first[k], np.bincount(self.pieces.block)[k]
@@ -49,7 +47,7 @@ class Assembly:
             column=np.zeros(threads * (size + 8)),
             terms=np.empty(threads * terms),
             term_of=np.full(threads * (2 * matrices.widest + 8), -1),
-            lanes=np.empty(threads * samples),
+            lanes=np.zeros(threads * samples),
             positions=self.positions,
         )
 
@@ -95,16 +93,15 @@ class Assembly:
         """The time that each block takes, and those that are crowded: faster in lanes than column by column."""
         n, terms, end = self._columns.side[pieces.block], pieces.terms, pieces.end[pieces.block]
         visits, product = pieces.first[end] - pieces.first[:-1], n * (n + 8) * (terms + 4.0)
-        singly = np.bincount(
-            pieces.block, np.minimum(VISIT * visits * (terms + 0.5), product + 2 * VISIT * visits), len(count)
-        )
+        each = np.minimum(VISIT * visits * (terms + 0.5), product + 2 * VISIT * visits)
+        singly = totals(pieces.block, each, len(count))
         if singly.sum() < LANE_CALL:
             return singly, np.zeros(len(count), bool)
         slots = np.append(np.diff(self._layout.first), np.zeros(len(count) - len(self._layout.side)))[pieces.block]
         spread = terms * (1.5 * LANE_VISIT * np.minimum(slots, visits) + VISIT * n) + LANE_VISIT * slots
         samples = np.minimum(np.where(terms <= lanes.MOST_TERMS, spread, np.inf), product + 2 * VISIT * slots)
         each = samples + LANE_VISIT * visits + VISIT * (end - np.arange(len(end)))
-        jointly = np.bincount(pieces.block, each, len(count)) * (1 + lanes.LANES / 2 / count.clip(1)) + 200 * VISIT
+        jointly = totals(pieces.block, each, len(count)) * (1 + lanes.LANES / 2 / count.clip(1)) + 200 * VISIT
         return np.minimum(singly, jointly), (jointly < singly) & (self._columns.side > 1)
 
     def form(self, X: Floats, Z: Floats, constant: Rows) -> None:

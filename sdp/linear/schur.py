@@ -11,8 +11,8 @@ from sdp.kernels import ldl
 from sdp.kernels.sparse import Rows
 from sdp.linear.assembly import Assembly
 from sdp.linear.columns import Columns
-from sdp.linear.ordering import CONSTRAINT, NEGATIVE, POSITIVE, eliminate, factoring_cost
 from sdp.presolve.reduced import Reduced
+from sdp.supernodes import CONSTRAINT, NEGATIVE, POSITIVE, eliminate, factoring_cost
 
 SHIFTS = (2.3e-16, 7e-16, 2e-15, 6e-15, 2e-14, 6e-14, 2e-13, *(10.0**power for power in range(-12, -3)))
 """Relative shifts of the diagonal, tried in turn while rounding makes K singular. Refinement undoes a small one."""

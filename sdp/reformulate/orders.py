@@ -14,28 +14,34 @@ Elimination = dict[int, set[int]]
 
 def eliminations(side: int, row: Ints, column: Ints) -> Iterator[Elimination]:
     """The least degree first, which suits bands and trees. If that ends early, a sweep, which suits long meshes."""
+    widest = WIDEST_SEPARATOR * side**0.5
+    yield (first := _minimum_degree(_graph(side, row, column), widest))
+    if len(first) < side and len(second := _sweep(_graph(side, row, column), widest)) > len(first):
+        yield second
+
+
+def _graph(side: int, row: Ints, column: Ints) -> list[set[int]]:
     graph: list[set[int]] = [set() for _ in range(side)]
     for i, j in zip(row.tolist(), column.tolist(), strict=True):
         graph[i].add(j)
         graph[j].add(i)
-    widest = WIDEST_SEPARATOR * side**0.5
-    yield (first := _minimum_degree(list(map(set, graph)), widest))
-    if len(first) < side and len(second := _sweep(graph, widest)) > len(first):
-        yield second
+    return graph
 
 
 def _minimum_degree(graph: list[set[int]], widest: float) -> Elimination:
-    queue = sorted((len(neighbours), v) for v, neighbours in enumerate(graph))
+    """The queue holds degree * side + vertex, since pairs would keep the garbage collector busy."""
+    side = len(graph)
+    queue = sorted(len(neighbours) * side + v for v, neighbours in enumerate(graph))
     gone: Elimination = {}
-    while queue and queue[0][0] <= widest:
-        degree, v = heapq.heappop(queue)
+    while queue and queue[0] // side <= widest:
+        degree, v = divmod(heapq.heappop(queue), side)
         if v in gone or degree != len(graph[v]):
             continue
         gone[v] = graph[v]
         for u in graph[v]:
             graph[u] |= graph[v]
             graph[u] -= {u, v}
-            heapq.heappush(queue, (len(graph[u]), u))
+            heapq.heappush(queue, len(graph[u]) * side + u)
     return gone
 
 

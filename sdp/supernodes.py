@@ -1,7 +1,8 @@
-"""An elimination order for the Newton matrix, and the supernodes of its factor.
+"""An elimination order for a sparse symmetric matrix, and the supernodes of its factor.
 
-M_ij is nonzero only if constraints i and j share a block, so each block is a clique of the matrix's graph. An
-unknown after the constraints that has no pivot to rely on waits until all its constraints have been eliminated.
+The terms are those of the Newton matrix. M_ij is nonzero only if constraints i and j share a block, so each block is a
+clique of its graph. An unknown after the constraints that has no pivot to rely on waits until all its constraints have
+been eliminated. For a block of S, the rows stand for the constraints, and each entry for a block.
 """
 
 import numpy as np
