@@ -137,9 +137,8 @@ def _approached_again(attempts: Attempts, reduced: Reduced, matrix: SupernodalMa
 
 def _has_just_missed(attempts: Attempts, outcome: Outcome) -> bool:
     has_missed = outcome.status in UNSETTLED and outcome.error > max(attempts.settings.tolerance, DOUBLES_REACH)
-    return (
-        has_missed and attempts.may_go_on and (point := outcome.foothold) is not None and norm(point.y) > norm(point.x)
-    )
+    is_lopsided = (point := outcome.foothold) is not None and norm(point.y) > norm(point.x)
+    return has_missed and is_lopsided and outcome.approach is not None and attempts.may_go_on
 
 
 def _has_grown_too_large(attempts: Attempts, outcome: Outcome) -> bool:
