@@ -8,17 +8,11 @@ from contextlib import suppress
 from typing import NoReturn
 
 from verify.cli import main
-
-YOUNG_OBJECTS = 200_000
-"""Imports make many objects and no garbage. Looking for it less often takes a fifth off the start-up."""
+from verify.cli.startup import hasten
 
 
 def run() -> int:
-    gc.set_threshold(YOUNG_OBJECTS)
-    if sys.argv[1:2] != ["solve"]:  # all else runs BLAS on one thread, and starting more takes time
-        for name in ("OPENBLAS", "OMP", "MKL"):
-            os.environ.setdefault(f"{name}_NUM_THREADS", "1")
-        os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
+    hasten(is_serial=sys.argv[1:2] != ["solve"])
     code = main()
     gc.freeze()  # or the interpreter would search all its objects for garbage, only to exit
     return code
