@@ -14,6 +14,10 @@ TICK = 0.1
 """Seconds between looks at the clocks of the entrants."""
 
 
+GLANCE = 0.002
+"""Seconds for which a race first listens to the entrants that had a head start."""
+
+
 @dataclass(frozen=True)
 class Entrant:
     """A call to make in a worker."""
@@ -53,7 +57,7 @@ class Race:
     """An entrant that is no longer wanted may finish within `patience` seconds, since a new worker has empty caches."""
 
     def __init__(self, pool: Pool, progress: Callable[[str], None] | None = None, patience: float = 0.0) -> None:
-        self._pool, self._show, self._patience = pool, progress or (lambda _: None), patience
+        self.pool, self._show, self._patience = pool, progress or (lambda _: None), patience
         self._lanes: dict[Hashable, _Lane] = {}
 
     def run(self, schedule: Schedule, deadline: float, load: Callable[[], object] | None = None) -> None:
@@ -61,28 +65,33 @@ class Race:
 
         `load` is called here while the first entrants run, and the workers of all later ones inherit what it loads.
         """
+        self._collect(schedule, GLANCE)
         while (now := time.monotonic()) < deadline:
             for key, lane in list(self._lanes.items()):
                 end = lane.ready + lane.entrant.seconds if schedule.is_wanted(key) else lane.began + self._patience
                 if now >= end:
                     self._end(schedule, key, None)
-            while self._pool.idle and time.monotonic() < deadline and (entrant := schedule.take(list(self._lanes))):
-                self._start(entrant)
+            while self.pool.idle and time.monotonic() < deadline and (entrant := schedule.take(list(self._lanes))):
+                self.start(entrant)
             if not any(map(schedule.is_wanted, self._lanes)):
                 break
             if load is not None:
                 load()
-                self._pool.renew()
+                self.pool.renew()
                 load = None
-            for outcome in self._pool.wait(min(deadline - time.monotonic(), TICK), self._hear):
-                self._end(schedule, outcome.key, outcome)
+            self._collect(schedule, min(deadline - time.monotonic(), TICK))
         for key in list(self._lanes):
             self._end(schedule, key, None)
 
-    def _start(self, entrant: Entrant) -> None:
+    def start(self, entrant: Entrant) -> None:
+        """In an idle worker. Before `run`, this gives a head start to one that its schedule knows."""
         self._show(entrant.label)
         self._lanes[entrant.key] = _Lane(entrant, time.monotonic())
-        self._pool.start(entrant.key, _perform, entrant.prepare, entrant.run)
+        self.pool.start(entrant.key, _perform, entrant.prepare, entrant.run)
+
+    def _collect(self, schedule: Schedule, seconds: float) -> None:
+        for outcome in self.pool.wait(seconds, self._hear):
+            self._end(schedule, outcome.key, outcome)
 
     def _hear(self, key: Hashable, progress: Progress) -> None:
         lane = self._lanes[key]
@@ -92,7 +101,7 @@ class Race:
             self._show(f"{lane.entrant.label}: {progress.text}")
 
     def _end(self, schedule: Schedule, key: Hashable, outcome: Outcome | None) -> None:
-        self._pool.cancel(key)
+        self.pool.cancel(key)
         lane = self._lanes.pop(key)
         schedule.learn(key, outcome, time.monotonic() - min(lane.ready, time.monotonic()), lane.furthest)
 

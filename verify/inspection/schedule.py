@@ -1,4 +1,4 @@
-"""When a system is inspected: beside a search that lasts, or else beside the exact check of what it found."""
+"""When a system is inspected: first if there is a worker to spare, or else after a while or after the search."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from exact.runtime.workers import Outcome, Progress
 from verify.trusted.system import System
 
 DELAY = 1.0
-"""Seconds for which a search has all the workers to itself. Most end sooner."""
+"""Seconds for which a search has a single worker to itself. Most end sooner."""
 
 SECONDS = 10.0
 """The inspection is given up after this long. It looks at less and less once a fifth of that has gone."""
@@ -30,7 +30,7 @@ class Inspection:
         self.notes: tuple[str, ...] = (
             "The look for mistakes in the model did not finish, so a warning may be missing.",
         )
-        self._entrant = Entrant(_INSPECTION, "looking for mistakes in the model", partial(_inspect, system), SECONDS)
+        self.entrant = Entrant(_INSPECTION, "looking for mistakes in the model", partial(_inspect, system), SECONDS)
         self._is_over = False
         self._search: Schedule | None = None
         self._due = time.monotonic() + DELAY
@@ -52,7 +52,7 @@ class Inspection:
         if self._check:
             return self._check.pop()
         if not self._is_over and _INSPECTION not in running and time.monotonic() >= self._due:
-            return self._entrant
+            return self.entrant
         return None if self._search is None else self._search.take([key for key in running if key != _INSPECTION])
 
     def is_wanted(self, key: Any) -> bool:

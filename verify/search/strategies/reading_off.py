@@ -38,7 +38,7 @@ def attempts(task: Task) -> Iterator[Attempt]:
     count = len(changing(task, view)) * len(task.system.modes)
     yield Attempt("parts of the model", max(0.002, 2e-6 * count**2), partial(_exactly, view), repeat=False)
     if is_map(task.system) or flow_degree(task, view) > 1:
-        yield Attempt("signs by products", 0.006 * count, partial(_by_products, view), scope=view, repeat=False)
+        yield Attempt("signs by products", 0.02 + 0.006 * count, partial(_by_products, view), scope=view, repeat=False)
     count *= MAP_COST if is_map(task.system) else 1
     yield Attempt("signs and bounds", 0.02 + 0.015 * count, partial(_by_programs, view))
     if count > 1:
