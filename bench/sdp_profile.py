@@ -2,47 +2,57 @@
 
     python -m bench.sdp_profile FILE.dat-s ...
 
-The share of BLAS and LAPACK is that of the kernels which do little but call them: factors, inverses, dense products,
-solves and step lengths. It leaves out the calls from assembly and from products that may be sparse.
+BLAS is timed at its entry from the kernels. The factors are Seawall's own: those of X, S and the Newton matrix, with
+the inverse of S and the solves with the Newton matrix. NumPy's few calls of BLAS count as NumPy.
 """
 
 from __future__ import annotations
 
 import argparse
 import cProfile
+import ctypes
 import pstats
 import re
 import time
 from pathlib import Path
 
-import sdp
+from llvmlite import binding
 
-BLAS_KERNELS = (
-    "blocks.factor",
-    "blocks.invert",
-    "blocks.symmetric_product",
-    "ldl.factor",
-    "ldl.solve",
-    "steps.longest_step",
-)
+import sdp
+import sdp.kernels.blas
+
+COLUMNS = {
+    "BLAS and LAPACK": r"_timed_dgemm|.*sdp\.kernels\.ldl\.pivoted_cholesky>",
+    "Own factors": r".*sdp\.kernels\.(factors|ldl)\..*",
+    "Other kernels": r".*sdp\.kernels\..*",
+    "Python and NumPy": r".*",
+}
+"""A function counts for the first column whose pattern fits its name."""
+
+_ROUTINE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 13)
+_dgemm = _ROUTINE(binding.address_of_symbol("seawall_dgemm"))
+
+
+@_ROUTINE
+def _timed_dgemm(*arguments: int) -> None:
+    _dgemm(*arguments)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("files", nargs="+", type=Path)
+    binding.add_symbol("seawall_dgemm", ctypes.cast(_timed_dgemm, ctypes.c_void_p).value)
     sdp.warm_up()
-    print("| Problem | Seconds | BLAS and LAPACK | Other kernels | Python and NumPy |\n|---|---:|---:|---:|---:|")
+    print(f"| Problem | Seconds | {' | '.join(COLUMNS)} |\n|---|{'---:|' * (1 + len(COLUMNS))}")
     for path in parser.parse_args().files:
         problem = sdp.read_sdpa(path)
         with cProfile.Profile(time.process_time) as profile:
             sdp.solve(problem, threads=1)
-        shares = [0.0, 0.0, 0.0]
+        seconds = dict.fromkeys(COLUMNS, 0.0)
         for (_, _, name), (_, _, own, _, _) in vars(pstats.Stats(profile))["stats"].items():
-            kernel = re.fullmatch(r"<built-in method sdp\.kernels\.(.*)>", name)
-            shares[2 if not kernel else 0 if kernel[1] in BLAS_KERNELS else 1] += own
-        print(
-            f"| {path.stem} | {sum(shares):.2f} | {' | '.join(f'{s / sum(shares):.0%}' for s in shares)} |", flush=True
-        )
+            seconds[next(column for column, pattern in COLUMNS.items() if re.fullmatch(pattern, name))] += own
+        total = sum(seconds.values())
+        print(f"| {path.stem} | {total:.2f} | {' | '.join(f'{s / total:.0%}' for s in seconds.values())} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from sdp.arrays import Floats, Ints, offsets, ranges, ranks, run_starts
 from sdp.kernels.ldl import Supernodes
 from sdp.kernels.ordering import DENSE_SHARE, POSTPONED, ZERO_TIME, Graph, amalgamate, minimum_degree
 
-ALWAYS_DENSE = 80
+ALWAYS_DENSE = 140
 """With fewer constraints than this, factoring densely costs less than finding an order."""
 
 LARGE_BLOCK = 20
@@ -84,6 +84,8 @@ def _sparse(kind: Ints, pieces: tuple[Ints, Ints], coupling: tuple[Ints, Ints]) 
     count = np.bincount(member, minlength=n)
     postponed = count > CROWDED * n**0.5
     size = np.bincount(clique[~postponed[member]], minlength=given + n)
+    # The first degrees are as if cliques overlapped by chance. A plain sum of large ones would tell nothing apart.
+    strangers = np.bincount(member, np.log1p(-(size[clique] - 1).clip(0) / n), n)
     room = 4 * (len(member) + n)
     while True:
         graph = Graph(
@@ -98,7 +100,7 @@ def _sparse(kind: Ints, pieces: tuple[Ints, Ints], coupling: tuple[Ints, Ints]) 
             waiter_first=offsets(np.bincount(coupling[0], minlength=n)),
             waiters=coupling[1][coupling[0].argsort(kind="stable")],
         )
-        degree = np.bincount(member, (size[clique] - 1).clip(0), n).astype(np.int64)
+        degree = np.rint(-n * np.expm1(strangers)).astype(np.int64)
         (panel, mark), (seen, outside) = np.full((2, n), -1), np.full((2, given + n), -1)
         after, before = np.arange(2 * n + 1), np.arange(2 * n + 1)
         if (panels := minimum_degree(graph, given, panel, degree, after, before, mark, seen, outside)) >= 0:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from sdp.arrays import Floats, Ints, floats, offsets, run_starts, stable_order
-from sdp.cones.sparsity import SMALLEST_SIDE, dense_everywhere, find_sparsity
+from sdp.cones.sparsity import dense_everywhere, find_sparsity
 from sdp.kernels import blocks, dense, factors, products, steps, team
+from sdp.supernodes import ALWAYS_DENSE
 
 SHARED_COST, GROUPS = 2e7, 8
 """Blocks that cost fewer flops in all are left to one thread. Otherwise they form about so many groups."""
@@ -57,7 +58,7 @@ class Semidefinite:
         self.widest = int(layout.side.max(initial=0))
         scratch = np.empty(threads * max(dense.scratch_size(self.widest), steps.scratch_size(self.widest)))
         self.crew = blocks.Crew(team.new_board(threads), *_groups(layout.side, threads), scratch, np.empty(self.length))
-        is_sought = self.may_be_sparse and self.widest >= SMALLEST_SIDE
+        is_sought = self.may_be_sparse and self.widest >= ALWAYS_DENSE
         self.sparsity = find_sparsity(layout) if is_sought else dense_everywhere(layout)
         self._neighbours = _neighbours(layout) if self.widest >= products.LISTED_SIDE else _NO_NEIGHBOURS
         self._plan = self.crew, layout, self.sparsity

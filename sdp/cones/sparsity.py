@@ -7,10 +7,10 @@ from sdp.kernels.blocks import Blocks
 from sdp.kernels.factors import Sparsity
 from sdp.kernels.ldl import Supernodes
 from sdp.kernels.ordering import ZERO_TIME
-from sdp.supernodes import CONSTRAINT, eliminate
+from sdp.supernodes import ALWAYS_DENSE, CONSTRAINT, eliminate
 
-SMALLEST_SIDE, DENSEST = 80, 0.05
-"""No order is sought for a smaller block, or for one with a larger share of its entries in slots."""
+DENSEST = 0.05
+"""No order is sought for a block with a larger share of its entries in slots."""
 
 FULLEST = 0.3
 """A sparse factor is used if it has at most this share of the block's entries. A dense one has half."""
@@ -28,7 +28,7 @@ def dense_everywhere(layout: Blocks) -> Sparsity:
 
 def find_sparsity(layout: Blocks) -> Sparsity:
     side, slots = layout.side, layout.first[1:] - layout.first[:-1]
-    candidates = ((side >= SMALLEST_SIDE) & (slots - side <= DENSEST * side**2)).nonzero()[0].tolist()
+    candidates = ((side >= ALWAYS_DENSE) & (slots - side <= DENSEST * side**2)).nonzero()[0].tolist()
     found = {k: factor for k in candidates if (factor := _sparse_factor(layout, k))}
     if not found:
         return dense_everywhere(layout)

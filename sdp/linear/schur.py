@@ -73,7 +73,8 @@ class SupernodalMatrix:
 
         self._place, self._nodes = eliminate(kind, cliques, coupling, effort)
         self.is_eager, cost = False, factoring_cost(self._nodes)
-        if cone.free and not is_careful and cost > EAGER_COST and len(self._nodes.sign) > 3:
+        least = float(np.bincount(cliques[1]).max(initial=0)) ** 3 / 3
+        if cone.free and not is_careful and cost > max(EAGER_COST, EAGER_GAIN * least) and len(self._nodes.sign) > 3:
             place, nodes = eliminate(kind, cliques, coupling, effort, len(self._free[0]))
             if EAGER_GAIN * factoring_cost(nodes) < cost:
                 self._place, self._nodes, self.is_eager = place, nodes, True

@@ -12,7 +12,8 @@ from hypothesis import given, settings
 from matplotlib.figure import Figure
 
 import sdp
-from sdp import threads
+from sdp import memory, threads
+from sdp.control.progress import Progress
 from sdp.strategies import planted
 from tests.sdp.helpers import cycle_theta, errors, solved, whole
 
@@ -153,3 +154,19 @@ def test_a_solve_goes_on_alone_if_no_thread_can_start(monkeypatch):
     monkeypatch.setattr("sdp.control.attempts.available_cores", lambda: 2)
     monkeypatch.setattr(threading.Thread, "start", refuse)
     assert sdp.solve(cycle_theta(301)[0]).status == "optimal"
+
+
+def test_threads_are_cut_to_the_room_for_their_workspace(monkeypatch):
+    monkeypatch.setattr(memory, "available", lambda: 8e9)
+    assert [memory.affordable(64, words) for words in (1e4, 5e7, 1e10)] == [64, 5, 1]
+
+
+def test_a_near_miss_takes_its_last_steps_again(monkeypatch):
+    """The first run is cut short at an error of a few times the tolerance, as rounding might."""
+    reference = sdp.solve(PROBLEM, tolerance=1e-9).trace
+    last = next(record for record in reference if record.error < 1e-4)
+    monkeypatch.setattr(Progress, "has_ended", lambda _, record, *__: record.number == last.number)
+    solution = sdp.solve(PROBLEM, tolerance=last.error / 3, precision=53)
+    restart = solution.trace[last.number + 1]
+    assert solution.status == "optimal" and restart.primal_step == 0.0
+    assert last.mu < restart.mu < reference[0].mu / 100

@@ -166,3 +166,14 @@ def test_csdp_starts_from_our_solution(tmp_path, problem):
     start = re.search(r"Iter: +0 .*Pobj: +(\S+).*Dobj: +(\S+)", log)
     assert [float(value) for value in start.groups()] == pytest.approx([-solution.primal_objective] * 2, abs=1e-5)
     assert "Success" in log and log.count("Iter:") <= 5
+
+
+@pytest.mark.parametrize("zero", [[], ["2 1 2 2 0.0"]])
+def test_the_order_of_the_entries_makes_no_difference(tmp_path, zero):
+    entries = ["0 1 1 2 -1.5", "1 1 1 1 2", "1 2 2 2 1e-3", "2 1 1 2 4", *zero, "2 2 1 1 5"]
+    for order in (entries, entries[::-1]):
+        (path := tmp_path / "p.dat-s").write_text("\n".join(["2", "2", "2 -2", "1 2.5", *order]))
+        problem = sdp.read_sdpa(path)
+        assert [column.tolist() for column in problem.C] == [[0], [0], [0], [1], [1.5]]
+        indices = [[0, 0, 1, 1], [0, 1, 0, 1], [0, 1, 0, 0], [0, 1, 1, 0]]
+        assert [column.tolist() for column in problem.A] == [*indices, [2, 1e-3, 4, 5]]
