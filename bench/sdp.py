@@ -44,12 +44,15 @@ def _files(family: str, only: str, scratch: Path) -> Iterator[tuple[str, Path]]:
             yield name, scratch / "problem.dat-s"
 
 
-def _measure(solver: Solver, path: Path, options: argparse.Namespace) -> Run:
-    short = SHORT_WITH_COMPILING if solver.name == "qics" else SHORT
-    runs = [solver.run(path, options.timeout)]
-    while len(runs) < options.repeats and (runs[-1].seconds or short) < (short if len(runs) == 1 else SHORT):
-        runs.append(solver.run(path, options.timeout))
-    return min(runs, key=lambda run: run.seconds or options.timeout)
+def _measure(solvers: list[Solver], path: Path, options: argparse.Namespace) -> dict[str, Run]:
+    """The solvers take turns with their repeats, so that a change in the machine's load hits all."""
+    runs: dict[str, list[Run]] = {solver.name: [] for solver in solvers}
+    for turn in range(options.repeats):
+        for solver in solvers:
+            short = SHORT_WITH_COMPILING if solver.name == "qics" and turn == 1 else SHORT
+            if not turn or (runs[solver.name][-1].seconds or short) < short:
+                runs[solver.name].append(solver.run(path, options.timeout))
+    return {name: min(each, key=lambda run: run.seconds or options.timeout) for name, each in runs.items()}
 
 
 def _compare(family: str, options: argparse.Namespace, scratch: Path) -> Iterator[str]:
@@ -61,10 +64,9 @@ def _compare(family: str, options: argparse.Namespace, scratch: Path) -> Iterato
         solvers = [stack.enter_context(closing(Solver(name, options.threads, scratch))) for name in options.solvers]
         for name, path in _files(family, options.only, scratch):
             known = saved.setdefault(name, {})
-            for solver in solvers:
-                if solver.name not in known or solver.name not in options.reuse:
-                    known[solver.name] = asdict(_measure(solver, path, options))
-                    write_text(store, json.dumps(saved, indent=1))
+            due = [solver for solver in solvers if solver.name not in known or solver.name not in options.reuse]
+            known |= {solver: asdict(run) for solver, run in _measure(due, path, options).items()}
+            write_text(store, json.dumps(saved, indent=1))
             rows[name] = {solver: Run(**known[solver]) for solver in options.solvers}
             yield sdp_report.line(name, rows[name], options.timeout)
     yield ""
@@ -105,7 +107,7 @@ def _options() -> argparse.Namespace:
     parser.add_argument("--solvers", type=_solver_names, default=everyone, help="default: all that are installed")
     parser.add_argument("--only", default=".*", metavar="REGEX", help="only problems whose name matches")
     parser.add_argument("--timeout", type=float, default=120, help="seconds for one run (default: 120)")
-    parser.add_argument("--repeats", type=int, default=3, help=f"of runs under {SHORT} s (default: 3)")
+    parser.add_argument("--repeats", type=int, default=5, help=f"of runs under {SHORT} s (default: 5)")
     parser.add_argument("--reuse", type=_solver_names, default=[], help="keep these solvers' results from last time")
     parser.add_argument("--results", type=Path, default=RESULTS, metavar="FOLDER", help="default: bench/results")
     options = parser.parse_args()

@@ -89,6 +89,7 @@ def _accuracy(rows: Mapping[str, Row]) -> Iterator[str]:
 
 def _memory(rows: Mapping[str, Row]) -> Iterator[str]:
     peaks = {name: (row["seawall"].megabytes, row["csdp"].megabytes) for name, row in rows.items() if "csdp" in row}
+    peaks = {name: pair for name, pair in peaks.items() if rows[name]["csdp"].seconds}  # else its peak is not known
     if peaks:
         share = {name: ours / (2 * theirs + MEMORY_ALLOWANCE) for name, (ours, theirs) in peaks.items()}
         for what, name in (

@@ -79,7 +79,7 @@ def _band_row(side: int) -> str:
     solve()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return f"| {side} | {solution.status} | {solution.iterations} | {seconds:.2f} | {peak / 1e6:.1f} |"
+    return f"| {side} | {solution.status} | {solution.iterations} | {seconds:.3f} | {peak / 1e6:.1f} |"
 
 
 def _banded() -> Iterator[str]:
