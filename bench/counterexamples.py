@@ -19,7 +19,7 @@ import numpy as np
 
 import verify
 from exact import rational
-from verify.falsify import attain
+from verify.falsify.attainment import attain
 from verify.falsify.search import Search
 from verify.search.strategies.falsification import ROUNDS
 from verify.simulation import Evaluator, simulate

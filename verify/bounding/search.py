@@ -13,7 +13,7 @@ from exact.algebra.polynomial import Polynomial, Rational, rational
 from exact.runtime.workers import WorkerDied, call, require_timeout
 from exact.text.files import within
 from verify.bounding.result import BoundResult
-from verify.falsify import attain
+from verify.falsify.attainment import attain
 from verify.reading.names import Names
 from verify.reading.systems import as_system
 from verify.search import prove

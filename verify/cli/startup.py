@@ -15,7 +15,10 @@ from types import SimpleNamespace
 from typing import Any
 
 YOUNG_OBJECTS = 200_000
-"""Imports make many objects and no garbage. Looking for it less often takes a fifth off the start-up."""
+"""Imports make many objects and no garbage. Not looking for any takes a fifth off the start-up."""
+
+_OURS = ("exact", "sdp", "sos", "verify", "__main__")
+"""Other packages may look at the methods of their classes, so those are left alone."""
 
 
 def hasten(*, is_serial: bool) -> None:
@@ -32,12 +35,15 @@ def hasten(*, is_serial: bool) -> None:
 
 def _on_first_call(create: Callable[..., Any], name: str, *source: Any, **scope: Any) -> Any:
     """Before Python 3.13 a dataclass compiles up to six methods one by one, and most of them are never called."""
-    if name == "__init__":
-        return create(name, *source, **scope)
     compiled = functools.cache(lambda: create(name, *source, **scope))
+    if (scope.get("globals") or {}).get("__name__", "").partition(".")[0] not in _OURS:
+        return compiled()
 
-    def method(*arguments: Any) -> Any:
-        return compiled()(*arguments)
+    def method(self: object, /, *arguments: Any, **keywords: Any) -> Any:
+        for owner in type(self).__mro__:
+            if vars(owner).get(name) is method:
+                setattr(owner, name, compiled())
+        return compiled()(self, *arguments, **keywords)
 
     method.__name__ = name
     return method

@@ -1,6 +1,5 @@
 """The search for a run into the unsafe set. It proposes; verify/trusted/counterexample.py decides."""
 
-from verify.falsify.attainment import attain as attain
 from verify.falsify.report import Suspect, describe
 from verify.falsify.search import falsify
 

@@ -7,12 +7,12 @@ from collections import Counter
 from dataclasses import replace
 from functools import partial
 from itertools import chain, cycle, islice
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from verify.falsify.aims import unsafe_aims
 from verify.falsify.ascent import Ascent, Effort, Lead, soonest_below
-from verify.falsify.certify import Certifier
 from verify.falsify.plan import Plan, plan_along
 from verify.falsify.report import Suspect
 from verify.falsify.scouting import Prospect, Round, Scout
@@ -23,6 +23,9 @@ from verify.simulation.simulator import Simulator
 from verify.simulation.tolerances import WELL_INSIDE
 from verify.trusted.counterexample import Counterexample
 from verify.trusted.system import System
+
+if TYPE_CHECKING:
+    from verify.falsify.certify import Certifier
 
 FIRST_ROUND = Round(runs=96, steps=60, work=150, shots=2, shooting=250, waves=32)
 LATER_ROUNDS = (
@@ -192,6 +195,8 @@ class Search:
 
     def _certify(self, plan: Plan, *, generous: bool) -> tuple[Counterexample | None, Certifier]:
         """A run that is clearly unsafe may take long to validate. One that only touches may well be safe."""
+        from verify.falsify.certify import Certifier
+
         work = validation_work(self.deadline)
         if not generous:
             work = min(work, self.work_for_doubts)

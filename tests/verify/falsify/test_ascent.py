@@ -7,8 +7,9 @@ import pytest
 
 import verify
 from exact import parse_polynomial
-from verify.falsify import attain, describe, falsify
+from verify.falsify import describe, falsify
 from verify.falsify.adjoint import gradient
+from verify.falsify.attainment import attain
 from verify.falsify.search import Search
 from verify.simulation.rollout import Control, Rollout
 from verify.simulation.simulator import Simulator

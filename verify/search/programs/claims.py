@@ -9,7 +9,6 @@ from functools import lru_cache
 from exact.algebra.polynomial import Polynomial
 from exact.algebra.sets import Piece, Relation
 from exact.proofs.refutation import Identity, Proof, Signs, leaves, premises
-from exact.search.cad_proofs import decide_conjunction
 from sos import Constraint, ExactSolution
 from sos.refutation import Fact, Frame, Region, refute
 
@@ -42,8 +41,11 @@ def find_refutation(relations: Piece, seconds: float, effort: int = 2) -> Proof 
     small = small and sum(len(p.terms) for p in polynomials) <= MAX_CAD_TERMS
     by_programs = not small or all(p.degree <= MAX_SOS_DEGREE for p in polynomials)
     proof = refute(relations, time_limit=seconds, effort=effort * by_programs)
-    if proof is None and small and isinstance(answer := decide_conjunction(relations), Proof):
-        return answer
+    if proof is None and small:
+        from exact.search.cad_proofs import decide_conjunction
+
+        if isinstance(answer := decide_conjunction(relations), Proof):
+            return answer
     return proof
 
 
