@@ -60,11 +60,8 @@ class Race:
         self.pool, self._show, self._patience = pool, progress or (lambda _: None), patience
         self._lanes: dict[Hashable, _Lane] = {}
 
-    def run(self, schedule: Schedule, deadline: float, load: Callable[[], object] | None = None) -> None:
-        """Race until nothing that is wanted is left, or until the deadline, by `time.monotonic`.
-
-        `load` is called here while the first entrants run, and the workers of all later ones inherit what it loads.
-        """
+    def run(self, schedule: Schedule, deadline: float) -> None:
+        """Race until nothing that is wanted is left, or until the deadline, by `time.monotonic`."""
         self._collect(schedule, GLANCE)
         while (now := time.monotonic()) < deadline:
             for key, lane in list(self._lanes.items()):
@@ -75,10 +72,6 @@ class Race:
                 self.start(entrant)
             if not any(map(schedule.is_wanted, self._lanes)):
                 break
-            if load is not None:
-                load()
-                self.pool.renew()
-                load = None
             self._collect(schedule, min(deadline - time.monotonic(), TICK))
         for key in list(self._lanes):
             self._end(schedule, key, None)

@@ -51,11 +51,14 @@ def what_is_loaded():
 
 
 @pytest.mark.skipif(not can_fork(), reason="only a forked worker inherits anything")
-def test_later_entrants_inherit_what_was_loaded_while_the_first_ran(monkeypatch):
+def test_later_entrants_inherit_what_was_loaded_while_one_had_a_head_start(monkeypatch):
     monkeypatch.setitem(globals(), "LOADED", [])
-    schedule = InOrder(*(Entrant(key, key, what_is_loaded) for key in "ab"))
+    schedule = InOrder(Entrant("b", "b", what_is_loaded))
     with Pool(1) as pool:
-        Race(pool).run(schedule, math.inf, lambda: LOADED.append("solver"))
+        (race := Race(pool)).start(Entrant("a", "a", what_is_loaded))
+        LOADED.append("solver")
+        pool.renew()
+        race.run(schedule, math.inf)
     assert schedule.ends == {"a": ([], None), "b": (["solver"], None)}
 
 

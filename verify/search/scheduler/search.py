@@ -59,9 +59,12 @@ def search(
     deadline = time.monotonic() + DEFAULT_SECONDS if timeout is None else began + timeout
     for name in ("numpy.ma", "numpy.random"):  # or each worker would import them on its own
         import_module(name)
-    schedule = _Search(_portfolio(system, options), account, deadline, is_alone=race.pool.jobs == 1)
+    if sdp.is_warm() and (loading := time.monotonic()) < deadline - LOADING_SECONDS:
+        _load()
+        if time.monotonic() - loading > SLOW_LOADING:
+            account.delay = "part of the time went on loading the solver, or on mending its cache"
     race.pool.renew()
-    return schedule.run(race, inspection)
+    return _Search(_portfolio(system, options), account, deadline, is_alone=race.pool.jobs == 1).run(race, inspection)
 
 
 def _portfolio(system: System, options: Options) -> Portfolio:
@@ -108,12 +111,7 @@ class _Search:
     def run(self, race: Race, inspection: Inspection) -> Result:
         whole, account = self.portfolio.whole, self.account
         while True:
-            is_worth_loading = sdp.is_warm() and self.deadline - time.monotonic() > LOADING_SECONDS
-            race.run(
-                inspection.beside(self),
-                self.deadline,
-                self._load_here if is_worth_loading and not _is_loaded() else None,
-            )
+            race.run(inspection.beside(self), self.deadline)
             if whole.solved and account.decisive and account.decisive.certificate:
                 account.decisive = None
             elif not whole.solved and account.decisive is None:
@@ -129,12 +127,6 @@ class _Search:
             if result.verdict != Verdict.UNKNOWN or account.decisive is None:
                 return result
             account.refuse(result.reason)
-
-    def _load_here(self) -> None:
-        began = time.monotonic()
-        _load()
-        if time.monotonic() - began > SLOW_LOADING:
-            self.account.delay = "part of the time went on loading the solver, or on mending its cache"
 
     def take(self, running: list[Entry]) -> Entrant | None:
         if self.is_decided:
@@ -172,7 +164,3 @@ class _Search:
 @cache
 def _load() -> None:
     sdp.warm_up()
-
-
-def _is_loaded() -> bool:
-    return bool(_load.cache_info().currsize)
