@@ -36,10 +36,8 @@ def find_sparsity(layout: Blocks) -> Sparsity:
     parts: list[tuple[Ints, ...]] = []
     for k, (place, nodes) in found.items():
         own = slice(layout.first[k], layout.first[k + 1])
-        count[k], entry[own] = (
-            len(nodes.sign),
-            layout.start[k] + _entries(nodes, place[layout.row[own]], place[layout.column[own]]),
-        )
+        count[k] = len(nodes.sign)
+        entry[own] = layout.start[k] + _entries(nodes, place[layout.row[own]], place[layout.column[own]])
         start = layout.start[k] + nodes.start[:-1]
         parts.append((np.diff(nodes.column), start, np.diff(nodes.first), corner + nodes.rows, corner + place))
         corner += len(place)

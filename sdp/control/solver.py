@@ -26,7 +26,7 @@ from sdp.trace import Clock
 
 def warm_up() -> None:
     """Load the compiled kernels now, compiling them if need be, rather than during the first solve."""
-    with blas_threads(1):
+    with blas_threads(1):  # finds the libraries too, so that forked workers need not
         load()
 
 

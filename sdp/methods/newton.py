@@ -59,7 +59,9 @@ class NewtonSystem:
         cone = reduced.cone
         self._at = at = Linearisation(cone, point.X, point.X_factor, point.S_factor)
         self._AZ = reduced.A.apply(cone.sample(at.Z))
-        self._AX = reduced.A.apply(cone.sample(point.X) if cone.free else point.x)
+        x = point.x.copy()
+        x[cone.slots :] = 0.0
+        self._AX = reduced.A.apply(x)
         self._rf = point.dual_residual[cone.slots :]
         self._Rd = self._AH_Rd = None
         if norm(point.dual_miss[: cone.slots]) > NEGLIGIBLE_RESIDUAL * cone.matrices.epsilon * norm(point.s):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdp.accuracy import dual_size, primal_size
-from sdp.arrays import Flags, Floats, Ints, floats, offsets
+from sdp.arrays import Flags, Floats, Ints, floats, offsets, stable_order
 from sdp.cones.cone import Cone
 from sdp.cones.rank_one import RankOne, find_rank_one
 from sdp.cones.second_order import SecondOrder
@@ -94,7 +94,7 @@ def _modest(data: Floats) -> float:
 def _restricted(A: _Matrix, rows: Flags, columns: Flags) -> sparse.Rows:
     """The entries of each row stay in the order of the caller's blocks."""
     kept = (rows[A.row] & columns[A.column]).nonzero()[0]
-    kept = kept[A.row[kept].argsort(kind="stable")]
+    kept = kept[stable_order(A.row[kept], len(rows))]
     first = offsets(np.bincount(A.row[kept], minlength=len(rows))[rows])
     return sparse.Rows(first, (columns.cumsum() - 1)[A.column[kept]], A.value[kept])
 
