@@ -55,6 +55,12 @@ def slots_of(blocks: Blocks, k: int) -> tuple[int, int, Pointer, Pointer]:
     return first, blocks.first[k + 1] - first, at(blocks.row, first), at(blocks.column, first)
 
 
+@inlined
+def spare_of(crew: Crew, blocks: Blocks, group: int) -> Pointer:
+    """Room for any block of the group. It is the same for all, and so stays in the cache."""
+    return at(crew.spare, blocks.start[crew.begin[group]])
+
+
 @helper
 def scatter(n: int, slots: int, row: Pointer, column: Pointer, s: Pointer, out: Pointer) -> None:
     if slots < n * (n + 1) // 2:

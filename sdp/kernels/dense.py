@@ -5,7 +5,7 @@ columns as a pack has, in which each row follows the one before.
 """
 
 from sdp.kernels.jit import Pointer, at, helper
-from sdp.kernels.packs import aligned, clear, load, plus, prefetch, store, times, transpose, width
+from sdp.kernels.packs import aligned, clear, load, look_ahead, plus, prefetch, store, times, transpose, width
 from sdp.kernels.team import hands, job, share, team_for
 from sdp.kernels.tiles import add_dots, add_outer, add_rows, multiply, no_tile, put, substitute
 
@@ -118,6 +118,7 @@ def add_square(
 def _forward_rows(rows: int, n: int, u: Pointer, ld: int, x: Pointer) -> None:
     for top in range(0, rows, 4):
         count, d, own = min(4, rows - top), at(u, top * ld + top), at(x, top)
+        look_ahead(4 * ld, d, 1)
         for i in range(4):
             if i < count:
                 value = own[i]
@@ -131,6 +132,7 @@ def _forward_rows(rows: int, n: int, u: Pointer, ld: int, x: Pointer) -> None:
 def _backward_rows(rows: int, n: int, u: Pointer, ld: int, x: Pointer) -> None:
     for top in range((rows - 1) & ~3, -1, -4):
         count, d, own = min(4, rows - top), at(u, top * ld + top), at(x, top)
+        look_ahead(4 * ld, d, -1)
         add_dots(count, n - top - count, -1.0, at(d, count), ld, at(own, count), own)
         for i in range(3, -1, -1):
             if i < count:
@@ -212,6 +214,8 @@ def _product_part(_: Pointer, part: int, size: int, n: int, a: Pointer, b: Point
 @helper
 def product(team: Pointer, n: int, a: Pointer, b: Pointer, is_added: bool, c: Pointer) -> None:
     """Set C to A B, or add that, for square matrices."""
+    for matrix in (a, b, c):
+        look_ahead(n * n, matrix, 1)
     team = team_for(team, n * n * n)
     size = -(-n // (4 * hands(team))) * 4
     share(team, -(-n // size), job(_product_part, (size, n, a, b, is_added, c)))

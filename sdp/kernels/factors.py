@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from sdp.arrays import Floats, Ints
 from sdp.kernels import dense, ldl
-from sdp.kernels.blocks import Blocks, Crew, for_groups, scatter, slots_of
+from sdp.kernels.blocks import Blocks, Crew, for_groups, scatter, slots_of, spare_of
 from sdp.kernels.dense import BAND
 from sdp.kernels.jit import Pointer, at, helper, inlined, kernel
 from sdp.kernels.ldl import Supernodes
@@ -93,7 +93,7 @@ def _factor_group(
             clear(nodes.start[end - 1] + last * last - nodes.start[begin], u)
             for e in range(first, first + slots):
                 U[sparsity.entry[e]] = s[e]
-            work = at(crew.spare, blocks.start[k]), scratch, at(sparsity.positions, nodes.column[begin])
+            work = spare_of(crew, blocks, group), scratch, at(sparsity.positions, nodes.column[begin])
             is_definite = ldl.eliminate(team, nodes, begin, end, at(U, 0), at(sparsity.size, 0), 0.0, *work)
         else:
             scatter(n, slots, row, column, at(s, first), u)
@@ -186,7 +186,7 @@ def _invert_group(
         if is_sparse(sparsity, k):
             solve_block(team, sparsity, k, n, U, z, True, z, crew.scratch)
         else:
-            dense.invert(team, n, u, z, at(crew.spare, blocks.start[k]))
+            dense.invert(team, n, u, z, spare_of(crew, blocks, group))
         dense.mirror(team, n, z, z, True)
 
 

@@ -13,6 +13,9 @@ Pack = Any
 LANES = 32
 """The length of a long pack, which is a multiple of that of an ordinary one."""
 
+AHEAD = 1024
+"""How many numbers before their use `look_ahead` asks for them."""
+
 
 def _code() -> Any:
     from sdp.kernels import pack_code
@@ -78,6 +81,16 @@ def aligned(_: Any, pointer: Any) -> Any:
 def prefetch(_: Any, pointer: Any) -> Any:
     """Start to fetch this cache line, which need not exist."""
     return _code().prefetch(pointer)
+
+
+@inlined
+def look_ahead(n: int, x: Pointer, direction: int) -> None:
+    """For a pass that goes up or down through memory in short runs like this one, start to fetch a later run.
+
+    The processor does that by itself only for long runs.
+    """
+    for i in range(0, n if n <= AHEAD else 0, 8):
+        prefetch(at(x, direction * AHEAD + i))
 
 
 @inlined

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from sdp.arrays import Floats, Ints
 from sdp.kernels import dense
-from sdp.kernels.blocks import Blocks, Crew, for_groups, gather, scatter, slots_of
+from sdp.kernels.blocks import Blocks, Crew, for_groups, gather, scatter, slots_of, spare_of
 from sdp.kernels.dense import BAND
 from sdp.kernels.factors import Sparsity, is_sparse, solve_block
 from sdp.kernels.jit import Pointer, at, helper, kernel
@@ -67,8 +67,8 @@ def _product_group(
         for e in range(slots):
             nonzeros += value[e] != 0.0
         if n < LISTED_SIDE or 6 * nonzeros > n * n:
-            scatter(n, slots, row, column, value, at(crew.spare, blocks.start[k]))
-            dense.product(team, n, at(crew.spare, blocks.start[k]), x, is_added, t)
+            scatter(n, slots, row, column, value, spare_of(crew, blocks, group))
+            dense.product(team, n, spare_of(crew, blocks, group), x, is_added, t)
         else:
             work = job(_product_band, (n, neighbours.corner[k], neighbours, s, x, is_added, t, crew.scratch))
             share(team_for(team, 10 * n * nonzeros + 30 * n * n), -(-n // BAND), work)
@@ -144,7 +144,7 @@ def _sample_group(
     team: Pointer, group: int, crew: Crew, blocks: Blocks, wanted: Wanted, Z: Floats, T: Floats, out: Floats
 ) -> None:
     for k in range(crew.begin[group], crew.end[group]):
-        n, z, t, work = blocks.side[k], at(Z, blocks.start[k]), at(T, blocks.start[k]), at(crew.spare, blocks.start[k])
+        n, z, t, work = blocks.side[k], at(Z, blocks.start[k]), at(T, blocks.start[k]), spare_of(crew, blocks, group)
         first, slots, row, column = slots_of(blocks, k)
         count, slot = wanted.first[k + 1] - wanted.first[k], at(wanted.slot, wanted.first[k])
         if n == 1:

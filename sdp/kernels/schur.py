@@ -17,7 +17,7 @@ from typing import NamedTuple
 from sdp.arrays import Floats, Ints
 from sdp.kernels.jit import Pointer, at, helper, inlined, kernel
 from sdp.kernels.ldl import LONG_RUN, Supernodes
-from sdp.kernels.packs import aligned, clear, copy, load, plus, store, width
+from sdp.kernels.packs import aligned, clear, copy, load, look_ahead, plus, store, width
 from sdp.kernels.sparse import Rows
 from sdp.kernels.team import job, own, share, team_for
 from sdp.kernels.tiles import multiply
@@ -228,6 +228,7 @@ def _assemble_column(
     k = nodes.owner[j]
     height, local = nodes.first[k + 1] - nodes.first[k], j - nodes.column[k]
     rows, target = at(nodes.rows, nodes.first[k]), at(values, nodes.start[k] + local * height)
+    look_ahead(height, target, 1)
     if rows[height - 1] - j == height - 1 - local > LONG_RUN:
         copy(height - local, at(out, j), at(target, local))
         clear(height - local, at(out, j))

@@ -7,7 +7,7 @@ so callers confirm a step by the Cholesky factorisation that they need next anyw
 
 from sdp.arrays import Floats
 from sdp.kernels import dense, ldl
-from sdp.kernels.blocks import Blocks, Crew, scatter, slots_of
+from sdp.kernels.blocks import Blocks, Crew, scatter, slots_of, spare_of
 from sdp.kernels.factors import Sparsity, is_sparse
 from sdp.kernels.jit import Pointer, at, helper, kernel
 from sdp.kernels.packs import axpy, clear, copy, dot, scale
@@ -163,7 +163,7 @@ def _dual_group(
 ) -> None:  # fmt: skip
     step, work = out[group], own(team, crew.scratch)
     for k in range(crew.begin[group], crew.end[group]):
-        n, d = blocks.side[k], at(crew.spare, blocks.start[k])
+        n, d = blocks.side[k], spare_of(crew, blocks, group)
         first, slots, row, column = slots_of(blocks, k)
         if is_sparse(sparsity, k):
             image = job(_sparse_image, (blocks, sparsity, k, U, ds, work))
