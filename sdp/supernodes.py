@@ -5,6 +5,8 @@ clique of its graph. An unknown after the constraints that has no pivot to rely 
 been eliminated. For a block of S, the rows stand for the constraints, and each entry for a block.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sdp.arrays import Floats, Ints, offsets, ranges, ranks, run_starts
@@ -23,18 +25,43 @@ CROWDED = 10.0
 CONSTRAINT, NEGATIVE, POSITIVE = 0, 1, 2
 """The kinds of unknown, in the order in which a dense matrix eliminates them. The last two go by their pivot's sign."""
 
+Pairs = tuple[Ints, Ints]
+
+_NOTHING = np.zeros(0, np.int64)
+
+
+class Panels(NamedTuple):
+    """Unknowns that are eliminated together, in order."""
+
+    panel: Ints
+    """That of each unknown, or -1 if it is left for a last, dense part."""
+    rest: Ints
+    """The number of later rows in each panel."""
+    later: Ints
+    """Those rows."""
+
+    def parents(self) -> Ints:
+        """The first panel that each one updates, or -1. No unknown may be left."""
+        parent, is_child = np.full(len(self.rest), -1), self.rest > 0
+        parent[is_child] = np.minimum.reduceat(self.panel[self.later], offsets(self.rest)[:-1][is_child])
+        return parent
+
+
+def as_pattern(side: int, row: Ints, column: Ints) -> tuple[Ints, Pairs, Pairs]:
+    """The `kind`, `pieces` and `coupling` of a definite matrix with these distinct entries above its diagonal."""
+    return np.full(side, CONSTRAINT), (np.append(row, column), np.tile(np.arange(len(row)), 2)), (_NOTHING, _NOTHING)
+
 
 def eliminate(
-    kind: Ints, pieces: tuple[Ints, Ints], coupling: tuple[Ints, Ints], effort: Floats, eager: int = 0,
-    zero_time: float = ZERO_TIME,
-) -> tuple[Ints, Supernodes]:  # fmt: skip
+    kind: Ints, pieces: Pairs, coupling: Pairs, effort: Floats, eager: int = 0, zero_time: float = ZERO_TIME
+) -> tuple[Ints, Supernodes]:
     """The place of each unknown, and the factor's structure.
 
     `pieces` are the distinct (constraint, block) pairs, and `coupling` the (constraint, later unknown) pairs.
     Within a supernode, constraints of high `effort` go first: assembly then reads their entries least often.
     The first `eager` pairs of `coupling` make no unknown wait.
     """
-    m, nothing = np.count_nonzero(kind == CONSTRAINT), np.zeros(0, np.int64)
+    m = np.count_nonzero(kind == CONSTRAINT)
     is_dense = m < ALWAYS_DENSE or np.bincount(pieces[1]).max(initial=0) >= DENSE_SHARE * m
     if eager:
         edge = pieces[1].max(initial=0) + 1 + np.arange(eager)
@@ -43,14 +70,15 @@ def eliminate(
             np.concatenate([pieces[1], edge, edge]),
         )
         coupling = coupling[0][eager:], coupling[1][eager:]
-    panel, rest, later = (np.full(len(kind), -1), nothing, nothing) if is_dense else _sparse(kind, pieces, coupling)
+    whole = Panels(np.full(len(kind), -1), _NOTHING, _NOTHING)
+    panel, rest, later = whole if is_dense else find_panels(kind, pieces, coupling, len(kind))
     left = (panel < 0).nonzero()[0]
     while len(left):
         first = kind[left] == kind[left].min()
         panel[left[first]], left = len(rest), left[~first]
         rest, later = np.append(rest, len(left)), np.append(later, left)
     if not is_dense:
-        panel, rest, later = _amalgamated(kind, panel, rest, later, zero_time)
+        panel, rest, later = _amalgamated(kind, Panels(panel, rest, later), zero_time)
 
     order = np.lexsort((-effort, panel))
     place, owner, width = ranks(order), panel[order], np.bincount(panel)
@@ -67,8 +95,8 @@ def factoring_cost(nodes: Supernodes) -> float:
     return float((width * (width**2 / 3 + rest * (width + rest))).sum())
 
 
-def _sparse(kind: Ints, pieces: tuple[Ints, Ints], coupling: tuple[Ints, Ints]) -> tuple[Ints, Ints, Ints]:
-    """The panel of each unknown or -1, the number of later rows in each panel, and those rows."""
+def find_panels(kind: Ints, pieces: Pairs, coupling: Pairs, widest: int, rank: Ints | None = None) -> Panels:
+    """Eliminate by least degree, or else by rank, until an unknown has more than `widest` neighbours."""
     n, met = len(kind), np.bincount(pieces[1])[pieces[1]]
     # A constraint goes before all its waiters, which then neighbour its whole block. Saying so at once saves steps.
     home = np.arange(n)
@@ -100,20 +128,19 @@ def _sparse(kind: Ints, pieces: tuple[Ints, Ints], coupling: tuple[Ints, Ints]) 
             waiter_first=offsets(np.bincount(coupling[0], minlength=n)),
             waiters=coupling[1][coupling[0].argsort(kind="stable")],
         )
-        degree = np.rint(-n * np.expm1(strangers)).astype(np.int64)
+        degree = np.rint(-n * np.expm1(strangers)).astype(np.int64) if rank is None else rank.copy()
         (panel, mark), (seen, outside) = np.full((2, n), -1), np.full((2, given + n), -1)
-        after, before = np.arange(2 * n + 1), np.arange(2 * n + 1)
-        if (panels := minimum_degree(graph, given, panel, degree, after, before, mark, seen, outside)) >= 0:
+        work = np.arange(2 * n + 1), np.arange(2 * n + 1), mark, seen, outside
+        if (panels := minimum_degree(graph, given, widest, rank is not None, panel, degree, *work)) >= 0:
             bounds = graph.start[given : given + panels + 1]
-            return panel, np.diff(bounds), graph.members[bounds[0] : bounds[-1]]
+            return Panels(panel, np.diff(bounds), graph.members[bounds[0] : bounds[-1]])
         room *= 4
 
 
-def _amalgamated(kind: Ints, panel: Ints, rest: Ints, later: Ints, zero_time: float) -> tuple[Ints, Ints, Ints]:
-    first, host = offsets(rest)[:-1], np.arange(len(rest))
-    parent, panel_kind = np.zeros((2, len(rest)), np.int64)
-    parent[rest > 0] = np.minimum.reduceat(panel[later], first[rest > 0])
+def _amalgamated(kind: Ints, panels: Panels, zero_time: float) -> Panels:
+    panel, rest, later = panels
+    host, panel_kind = np.arange(len(rest)), np.zeros(len(rest), np.int64)
     panel_kind[panel] = kind
-    amalgamate(parent, panel_kind, np.bincount(panel), rest, zero_time, host)
+    amalgamate(panels.parents(), panel_kind, np.bincount(panel), rest, zero_time, host)
     kept, number = np.unique(host, return_inverse=True)
-    return number[panel], rest[kept], later[ranges(first[kept], rest[kept])]
+    return Panels(number[panel], rest[kept], later[ranges(offsets(rest)[kept], rest[kept])])

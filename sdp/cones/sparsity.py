@@ -7,7 +7,7 @@ from sdp.kernels.blocks import Blocks
 from sdp.kernels.factors import Sparsity
 from sdp.kernels.ldl import Supernodes
 from sdp.kernels.ordering import ZERO_TIME
-from sdp.supernodes import ALWAYS_DENSE, CONSTRAINT, eliminate
+from sdp.supernodes import ALWAYS_DENSE, as_pattern, eliminate
 
 DENSEST = 0.05
 """No order is sought for a block with a larger share of its entries in slots."""
@@ -49,12 +49,9 @@ def find_sparsity(layout: Blocks) -> Sparsity:
 
 def _sparse_factor(layout: Blocks, k: int) -> tuple[Ints, Supernodes] | None:
     n, own = int(layout.side[k]), slice(layout.first[k], layout.first[k + 1])
-    ends = np.array([layout.row[own], layout.column[own]])
-    ends = ends[:, ends[0] != ends[1]]
-    edges = ends.ravel(), np.tile(np.arange(ends.shape[1]), 2)
-    place, nodes = eliminate(
-        np.full(n, CONSTRAINT), edges, (_NOTHING, _NOTHING), np.zeros(n), 0, ZERO_TIME + LANE_TIME * n
-    )
+    row, column = layout.row[own], layout.column[own]
+    pattern = as_pattern(n, row[row != column], column[row != column])
+    place, nodes = eliminate(*pattern, np.zeros(n), zero_time=ZERO_TIME + LANE_TIME * n)
     width = np.diff(nodes.column)
     return (place, nodes) if nodes.start[-1] - width @ (width - 1) / 2 <= FULLEST * n * n else None
 

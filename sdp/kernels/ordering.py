@@ -1,4 +1,4 @@
-"""The minimum-degree rule on a graph that is given as a union of cliques.
+"""Elimination orders: the minimum-degree rule on a graph that is given as a union of cliques, and a search by levels.
 
 Eliminating a vertex replaces its cliques by their union, so edges are never listed. Degrees are the upper bounds
 of Amestoy, Davis and Duff: a neighbour outside the newest clique counts once for each clique that it shares.
@@ -62,20 +62,14 @@ def _gather(graph: Graph, e: int, step: int, mark: Ints, end: int) -> int:
 
 @kernel
 def minimum_degree(
-    graph: Graph,
-    given: int,
-    panel: Ints,
-    degree: Ints,
-    after: Ints,
-    before: Ints,
-    mark: Ints,
-    seen: Ints,
-    outside: Ints,
-) -> int:
+    graph: Graph, given: int, widest: int, is_fixed: bool, panel: Ints, degree: Ints, after: Ints, before: Ints,
+    mark: Ints, seen: Ints, outside: Ints,
+) -> int:  # fmt: skip
     """Number the `panel` of each vertex and count the panels, or return -1 if `members` has too little room.
 
     Panel k leaves its later rows as clique `given + k`. `panel`, `mark` and `seen` start at -1, which those left for
     a last, dense part keep. `after` and `before` start as the identity; entry n + d heads the list of degree d.
+    That part begins at a vertex with more than `widest` neighbours. If the order is fixed, the first degrees decide it.
     """
     n, members, cliques = len(panel), graph.members, graph.cliques
     for v in range(n):
@@ -93,7 +87,7 @@ def minimum_degree(
         mark[pivot], members[begin], end = step, pivot, begin + 1
         for i in range(graph.listed[pivot]):
             end = _gather(graph, cliques[graph.first[pivot] + i], step, mark, end)
-        if end - begin >= DENSE_SHARE * remaining:
+        if end - begin >= DENSE_SHARE * remaining or end - begin - 1 > widest:
             return step
 
         for v in members[begin:end]:
@@ -129,7 +123,7 @@ def minimum_degree(
             if panel[v] < 0:
                 members[kept] = v
                 kept += 1
-                if graph.listed[v] != POSTPONED and not graph.waits[v]:
+                if graph.listed[v] != POSTPONED and not (graph.waits[v] or is_fixed):
                     bound = min(degree[v] + size - 1, n)
                     _requeue(after, before, v, n + bound)
                     least = min(least, bound)
@@ -153,3 +147,19 @@ def amalgamate(parent: Ints, kind: Ints, width: Ints, rest: Ints, zero_time: flo
                 width[p] += width[k]
     for k in range(len(parent) - 1, -1, -1):
         host[k] = host[host[k]]
+
+
+@kernel
+def breadth_first(first: Ints, neighbour: Ints, roots: Ints, seen: Ints, found: Ints) -> None:
+    """List the vertices that are not `seen` yet, searching from each root in turn. Vertex v's edges begin at first[v]."""
+    done = count = 0
+    for root in roots:
+        if not seen[root]:
+            seen[root], found[count] = 1, root
+            count += 1
+        while done < count:
+            for e in range(first[found[done]], first[found[done] + 1]):
+                if not seen[neighbour[e]]:
+                    seen[neighbour[e]], found[count] = 1, neighbour[e]
+                    count += 1
+            done += 1

@@ -98,8 +98,8 @@ class _Copies:
 
     @classmethod
     def of(cls, side: int, tree: Tree) -> "_Copies":
-        home, shared = tree.home, [k * side + v for k, separator in enumerate(tree.separator) for v in separator]
-        members = np.sort(np.append(home * side + np.arange(side), np.array(shared, np.int64)))
+        home, shared = tree.home, np.repeat(np.arange(len(tree.shared)), tree.shared) * side + tree.separators
+        members = np.sort(np.append(home * side + np.arange(side), shared))
         width = np.bincount(members // side)
         first, second = pairs_within(width)
         clique, row, column = members[first] // side, members[first] % side, members[second] % side
@@ -133,8 +133,8 @@ def _restore(tree: Tree, copies: _Copies, X: list[Floats], S: list[Floats]) -> t
 def _complete(tree: Tree, X: Floats) -> None:
     """The completion of greatest determinant: given its separator, a clique is independent of all above it."""
     order, bounds = tree.home.argsort(kind="stable"), offsets(np.bincount(tree.home))
-    for k in reversed(range(len(tree.parent))):
-        own, above, shared = order[bounds[k] : bounds[k + 1]], order[bounds[k + 1] :], np.array([*tree.separator[k]])
+    for k, shared in reversed(list(enumerate(np.split(tree.separators, tree.shared.cumsum()[:-1])))):
+        own, above = order[bounds[k] : bounds[k + 1]], order[bounds[k + 1] :]
         if len(shared):
             given, square = X[np.ix_(shared, own)], X[np.ix_(shared, shared)]
             ridge = np.where(square.diagonal() > 0, RIDGE * len(shared) * square.diagonal(), 1.0)

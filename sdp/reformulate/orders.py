@@ -1,73 +1,34 @@
 """Orders in which to eliminate the vertices of a graph. Eliminating one joins its neighbours, its *separator*."""
 
-import heapq
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
-from sdp.arrays import Ints
+import numpy as np
+
+from sdp.arrays import Ints, offsets, ranks, stable_order
+from sdp.kernels.ordering import breadth_first
+from sdp.supernodes import Panels, as_pattern, find_panels
 
 WIDEST_SEPARATOR = 1.2
 """Times the root of the side. A separator of s vertices costs s^6 / 4 flops, so a wider one outweighs the block."""
 
-Elimination = dict[int, set[int]]
-"""The vertices in order, with their separators. It ends where those get too wide; the rest is one clique."""
 
-
-def eliminations(side: int, row: Ints, column: Ints) -> Iterator[Elimination]:
+def eliminations(side: int, row: Ints, column: Ints) -> Iterator[Panels]:
     """The least degree first, which suits bands and trees. If that ends early, a sweep, which suits long meshes."""
-    widest = WIDEST_SEPARATOR * side**0.5
-    yield (first := _minimum_degree(_graph(side, row, column), widest))
-    if len(first) < side and len(second := _sweep(_graph(side, row, column), widest)) > len(first):
-        yield second
+    widest, pattern = int(WIDEST_SEPARATOR * side**0.5), as_pattern(side, row, column)
+    yield (first := find_panels(*pattern, widest))
+    if (left := np.count_nonzero(first.panel < 0)) > widest:
+        second = find_panels(*pattern, widest, ranks(_sweep(side, row, column, widest)))
+        if np.count_nonzero(second.panel < 0) < left:
+            yield second
 
 
-def _graph(side: int, row: Ints, column: Ints) -> list[set[int]]:
-    graph: list[set[int]] = [set() for _ in range(side)]
-    for i, j in zip(row.tolist(), column.tolist(), strict=True):
-        graph[i].add(j)
-        graph[j].add(i)
-    return graph
-
-
-def _minimum_degree(graph: list[set[int]], widest: float) -> Elimination:
-    """The queue holds degree * side + vertex, since pairs would keep the garbage collector busy."""
-    side = len(graph)
-    queue = sorted(len(neighbours) * side + v for v, neighbours in enumerate(graph))
-    gone: Elimination = {}
-    while queue and queue[0] // side <= widest:
-        degree, v = divmod(heapq.heappop(queue), side)
-        if v in gone or degree != len(graph[v]):
-            continue
-        gone[v] = graph[v]
-        for u in graph[v]:
-            graph[u] |= graph[v]
-            graph[u] -= {u, v}
-            heapq.heappush(queue, len(graph[u]) * side + u)
-    return gone
-
-
-def _sweep(graph: list[set[int]], widest: float) -> Elimination:
+def _sweep(side: int, row: Ints, column: Ints, widest: int) -> Ints:
     """Towards a far end, from the other. Vertices with many neighbours would be short cuts, and go last."""
-    hubs = [v for v, neighbours in enumerate(graph) if len(neighbours) > widest]
-    order = _breadth_first(graph, _breadth_first(graph, range(len(graph)), hubs)[::-1], hubs)[::-1]
-    position = {v: k for k, v in enumerate(order)}
-    gone: Elimination = {}
-    for v in order:
-        later = {u for u in graph[v] if position[u] > position[v]}
-        if len(later) > widest:
-            break
-        gone[v] = later
-        if later:
-            graph[min(later, key=position.__getitem__)] |= later
-    return gone
-
-
-def _breadth_first(graph: list[set[int]], roots: Iterable[int], avoided: list[int]) -> list[int]:
-    """All vertices, beginning with those that the search does not enter."""
-    seen = dict.fromkeys(avoided)
-    for root in roots:
-        queue = [root]
-        for v in queue:
-            if v not in seen:
-                seen[v] = None
-                queue += graph[v]
-    return list(seen)
+    tail, head = np.append(column, row), np.append(row, column)
+    degree, order = np.bincount(tail, minlength=side), np.arange(side)
+    graph, hubs = (offsets(degree), head[stable_order(tail, side)]), (degree > widest).nonzero()[0]
+    for _ in range(2):
+        found = np.append(hubs, np.zeros(side - len(hubs), np.int64))
+        breadth_first(*graph, order, (degree > widest).astype(np.int64), found[len(hubs) :])
+        order = found[::-1].copy()
+    return order

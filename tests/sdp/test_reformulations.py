@@ -183,11 +183,12 @@ def torus(length, width):
 @pytest.mark.parametrize(("side", "row", "column"), [*map(random_graph, (0.005, 0.015, 0.03)), torus(60, 15)])
 def test_cliques_form_a_tree_that_covers_the_pattern(side, row, column):
     whole, tree = clique_trees(side, row, column)
-    cliques = [{*np.flatnonzero(tree.home == k), *shared} for k, shared in enumerate(tree.separator)]
+    separators = np.split(tree.separators, tree.shared.cumsum()[:-1])
+    cliques = [{*np.flatnonzero(tree.home == k), *shared} for k, shared in enumerate(separators)]
     assert tree.effort() < whole.effort() / (4 if side > 200 else 1)
     assert all(any({i, j} <= clique for clique in cliques) for i, j in zip(row, column, strict=True))
-    for k, (shared, parent) in enumerate(zip(tree.separator, tree.parent, strict=True)):
-        assert parent > k and set(shared) <= cliques[parent] if shared else parent == -1
+    for k, (shared, parent) in enumerate(zip(separators, tree.parent, strict=True)):
+        assert parent > k and set(shared) <= cliques[parent] if len(shared) else parent == -1
 
 
 @pytest.mark.parametrize("seed", range(4))
