@@ -36,7 +36,7 @@ class ExtendedOperator(Operator):
 class ExtendedMatrix:
     """K, dense. Adding B times its second row to its first gives [M + B B', B; B', 0], which needs no pivoting."""
 
-    cost = 0.0
+    cost = factoring_cost = 0.0
 
     def __init__(self, reduced: Reduced, A: ExtendedOperator) -> None:
         cone, layout, numbers = reduced.cone, reduced.cone.blocks, A.value.arithmetic
@@ -82,7 +82,7 @@ class ExtendedMatrix:
             image[cone.sparse_tail] = at.scaling.first_order(self._row(j)[cone.sparse_tail])
             K[j : self._m * size : size] += self._A.apply(image)
 
-    def factor(self) -> bool:
+    def factor(self, *, is_single: bool = False) -> bool:
         K, numbers, shape = self._K, self._numbers, (np.array([self._size]), np.zeros(1, np.int64))
         K[self._diagonal] += K[self._diagonal] * self._shift - self._shift * (np.arange(self._size) >= self._m)
         return wide_matrices.factor(numbers.k, *shape, self._m, K.flat, numbers.one.flat, numbers.work)

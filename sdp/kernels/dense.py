@@ -4,8 +4,21 @@ A matrix is stored row by row, and a factor is the upper triangular U with A = U
 columns as a pack has, in which each row follows the one before.
 """
 
-from sdp.kernels.jit import Pointer, at, helper
-from sdp.kernels.packs import aligned, clear, load, look_ahead, plus, prefetch, store, times, transpose, width
+from sdp.kernels.jit import Pointer, at, helper, inlined
+from sdp.kernels.packs import (
+    aligned,
+    clear,
+    load,
+    look_ahead,
+    plus,
+    prefetch,
+    singles,
+    store,
+    store_singles,
+    times,
+    transpose,
+    width,
+)
 from sdp.kernels.team import hands, job, share, team_for
 from sdp.kernels.tiles import add_dots, add_outer, add_rows, multiply, no_tile, put, substitute
 
@@ -47,7 +60,9 @@ def _small_cholesky(n: int, a: Pointer, lda: int) -> bool:
 
 
 @helper
-def _copy_strip(_: Pointer, strip: int, rows: int, n: int, b: Pointer, ld: int, strips: Pointer, divides: bool) -> None:
+def _copy_strip(
+    _: Pointer, strip: int, rows: int, n: int, b: Pointer, ld: int, strips: Pointer, divides: bool, is_single: bool
+) -> None:
     """If it divides, then by the transpose of the triangle that B follows, and in B too."""
     j, own = strip * width(), at(strips, strip * width() * rows)
     for i in range(rows):
@@ -56,44 +71,58 @@ def _copy_strip(_: Pointer, strip: int, rows: int, n: int, b: Pointer, ld: int, 
         substitute(rows, width(), at(b, -rows), 1, ld, own, width())
         for i in range(rows):
             store(at(b, i * ld + j), n - j, load(at(own, i * width()), width()))
+    for i in range(0, rows * width() if is_single else 0, width()):
+        store_singles(at(singles(own), i), load(at(own, i), width()))
+
+
+@inlined
+def _add_tiles(
+    tall: int, rows: int, count: int, depth: int, weight: float, left: Pointer, right: Pointer, c: Pointer, ld: int
+) -> None:
+    """Add the product of two strips to a pack's columns of C, by 4 rows at a time or by 8."""
+    for i in range(0, min(width(), rows), tall):
+        for k in range(i, i + tall):
+            prefetch(at(c, k * ld + width()))
+            prefetch(at(c, k * ld + width() + 8))
+        upper = lower = no_tile(right)
+        for k in range(0, depth * width(), width()):
+            row = load(at(right, k), width())
+            upper, lower = add_outer(upper, at(left, i + k), row), add_outer(lower, at(left, i + k + tall - 4), row)
+        put(rows - i, count, weight, upper, True, at(c, i * ld), ld)
+        if tall > 4:
+            put(rows - i - 4, count, weight, lower, True, at(c, (i + 4) * ld), ld)
 
 
 @helper
 def _add_band(
-    _: Pointer, strip: int, rows: int, n: int, depth: int, weight: float, strips: Pointer, c: Pointer, ld: int
-) -> None:
+    _: Pointer, strip: int, rows: int, n: int, depth: int, weight: float, strips: Pointer, is_single: bool, c: Pointer,
+    ld: int,
+) -> None:  # fmt: skip
     """Add weight B'B to the rows of C that have the numbers of this strip's columns, from the diagonal on."""
-    top, tall = strip * width(), width() // 2
+    top = strip * width()
     for j in range(top, n, width()):
-        for i in range(top, min(top + width(), rows), tall):
-            target, left, right = at(c, i * ld + j), at(strips, top * depth + i - top), at(strips, j * depth)
-            for k in range(tall):
-                prefetch(at(target, k * ld + width()))
-                prefetch(at(target, k * ld + width() + 8))
-            upper = lower = no_tile(right)
-            for k in range(0, depth * width(), width()):
-                row = load(at(right, k), width())
-                upper, lower = add_outer(upper, at(left, k), row), add_outer(lower, at(left, k + tall - 4), row)
-            put(rows - i, n - j, weight, upper, True, target, ld)
-            if tall > 4:  # if there are registers for two tiles
-                put(rows - i - 4, n - j, weight, lower, True, at(target, 4 * ld), ld)
+        left, right, target = at(strips, top * depth), at(strips, j * depth), at(c, top * ld + j)
+        if is_single:
+            _add_tiles(8, rows - top, n - j, depth, weight, singles(left), singles(right), target, ld)
+        else:
+            _add_tiles(width() // 2, rows - top, n - j, depth, weight, left, right, target, ld)
 
 
 @helper
 def _add_panel(
-    team: Pointer, rows: int, n: int, depth: int, weight: float, b: Pointer, ldb: int, divides: bool,
+    team: Pointer, rows: int, n: int, depth: int, weight: float, b: Pointer, ldb: int, divides: bool, is_single: bool,
     c: Pointer, ldc: int, scratch: Pointer,
 ) -> None:  # fmt: skip
     team, strips = team_for(team, depth * n * max(rows, depth) // 8), aligned(scratch)
-    share(team, -(-n // width()), job(_copy_strip, (depth, n, b, ldb, strips, divides)))
-    share(team, -(-rows // width()), job(_add_band, (rows, n, depth, weight, strips, c, ldc)))
+    share(team, -(-n // width()), job(_copy_strip, (depth, n, b, ldb, strips, divides, is_single)))
+    share(team, -(-rows // width()), job(_add_band, (rows, n, depth, weight, strips, is_single, c, ldc)))
 
 
 @helper
-def cholesky(team: Pointer, rows: int, n: int, a: Pointer, scratch: Pointer) -> bool:
+def cholesky(team: Pointer, rows: int, n: int, a: Pointer, is_single: bool, scratch: Pointer) -> bool:
     """Overwrite the first rows of a matrix of side n with those of its factor. False if there is none.
 
-    Nothing below the diagonal counts, and some of it is spoilt.
+    Nothing below the diagonal counts, and some of it is spoilt. Most of the products may be in single precision.
     """
     for i in range(0, rows, PANEL):
         size, corner = min(PANEL, rows - i), at(a, i * n + i)
@@ -101,17 +130,27 @@ def cholesky(team: Pointer, rows: int, n: int, a: Pointer, scratch: Pointer) -> 
             return False
         if i + size < n:
             beside, trailing = at(corner, size), at(corner, size * (n + 1))
-            _add_panel(team, rows - i - size, n - i - size, size, -1.0, beside, n, True, trailing, n, scratch)
+            _add_panel(
+                team, rows - i - size, n - i - size, size, -1.0, beside, n, True, is_single, trailing, n, scratch
+            )
     return True
 
 
 @helper
 def add_square(
-    team: Pointer, n: int, depth: int, weight: float, b: Pointer, ldb: int, c: Pointer, scratch: Pointer
+    team: Pointer,
+    n: int,
+    depth: int,
+    weight: float,
+    b: Pointer,
+    ldb: int,
+    is_single: bool,
+    c: Pointer,
+    scratch: Pointer,
 ) -> None:
     """Add weight B'B to the upper triangle of C, whose side is n."""
     for i in range(0, depth, PANEL):
-        _add_panel(team, n, n, min(PANEL, depth - i), weight, at(b, i * ldb), ldb, False, c, n, scratch)
+        _add_panel(team, n, n, min(PANEL, depth - i), weight, at(b, i * ldb), ldb, False, is_single, c, n, scratch)
 
 
 @helper

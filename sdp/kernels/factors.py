@@ -63,7 +63,7 @@ def _move_group(
             u[0] = out[0] ** 0.5
         else:
             share(team_for(team, 30 * n * n), -(-n // BAND), job(_move_band, (n, x, step, d, out, u)))
-        if not (u[0] > 0.0 if n == 1 else dense.cholesky(team, n, n, u, own(team, crew.scratch))):
+        if not (u[0] > 0.0 if n == 1 else dense.cholesky(team, n, n, u, False, own(team, crew.scratch))):
             failed[0] = 1
             return
 
@@ -94,10 +94,10 @@ def _factor_group(
             for e in range(first, first + slots):
                 U[sparsity.entry[e]] = s[e]
             work = spare_of(crew, blocks, group), scratch, at(sparsity.positions, nodes.column[begin])
-            is_definite = ldl.eliminate(team, nodes, begin, end, at(U, 0), at(sparsity.size, 0), 0.0, *work)
+            is_definite = ldl.eliminate(team, nodes, begin, end, at(U, 0), at(sparsity.size, 0), 0.0, False, *work)
         else:
             scatter(n, slots, row, column, at(s, first), u)
-            is_definite = dense.cholesky(team, n, n, u, scratch)
+            is_definite = dense.cholesky(team, n, n, u, False, scratch)
         if not is_definite:
             failed[0] = 1
             return

@@ -95,7 +95,7 @@ def subtract(nodes: Supernodes, rows: Ints, update: Floats, values: Floats, size
 @helper
 def eliminate(
     team: Pointer, nodes: Supernodes, begin: int, end: int, values: Pointer, size: Pointer, shift: float,
-    update: Pointer, scratch: Pointer, place: Pointer,
+    is_single: bool, update: Pointer, scratch: Pointer, place: Pointer,
 ) -> bool:  # fmt: skip
     """`factor`, for these supernodes."""
     for k in range(begin, end):
@@ -108,19 +108,19 @@ def eliminate(
         if width == 1:
             if not _eliminate_column(rest, panel, sign, update):
                 return False
-        elif not dense.cholesky(team, width, height, panel, scratch):
+        elif not dense.cholesky(team, width, height, panel, is_single, scratch):
             return False
         elif rest:
             clear(rest * rest, update)
-            dense.add_square(team, rest, width, sign, at(panel, width), height, update, scratch)
+            dense.add_square(team, rest, width, sign, at(panel, width), height, is_single, update, scratch)
         subtract_columns(nodes, rest, rest, at(rows, width), update, values, size, place)
     return True
 
 
 @kernel
 def factor(
-    board: Ints, nodes: Supernodes, values: Floats, size: Floats, shift: float, update: Floats, scratch: Floats,
-    place: Ints,
+    board: Ints, nodes: Supernodes, values: Floats, size: Floats, shift: float, is_single: bool, update: Floats,
+    scratch: Floats, place: Ints,
 ) -> bool:  # fmt: skip
     """Overwrite the panels of K with those of L; False if a pivot has the wrong sign.
 
@@ -128,7 +128,7 @@ def factor(
     That is the scale of its rounding error, and each pivot is moved away from zero by `shift` times it.
     """
     work = at(update, 0), at(scratch, 0), at(place, 0)
-    return eliminate(at(board, 0), nodes, 0, len(nodes.sign), at(values, 0), at(size, 0), shift, *work)
+    return eliminate(at(board, 0), nodes, 0, len(nodes.sign), at(values, 0), at(size, 0), shift, is_single, *work)
 
 
 @helper
@@ -177,7 +177,7 @@ def solve(board: Ints, nodes: Supernodes, values: Floats, x: Floats, scratch: Fl
 @kernel
 def add_square(board: Ints, n: int, weight: float, rows: Floats, update: Floats, scratch: Floats) -> None:
     """Add weight B'B to a triangle as `subtract` takes it, where B has these rows of length n."""
-    dense.add_square(at(board, 0), n, len(rows) // n, weight, at(rows, 0), n, at(update, 0), at(scratch, 0))
+    dense.add_square(at(board, 0), n, len(rows) // n, weight, at(rows, 0), n, False, at(update, 0), at(scratch, 0))
 
 
 @kernel

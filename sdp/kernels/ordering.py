@@ -151,7 +151,7 @@ def amalgamate(parent: Ints, kind: Ints, width: Ints, rest: Ints, zero_time: flo
 
 @kernel
 def breadth_first(first: Ints, neighbour: Ints, roots: Ints, seen: Ints, found: Ints) -> None:
-    """List the vertices that are not `seen` yet, searching from each root in turn. Vertex v's edges begin at first[v]."""
+    """List the vertices not `seen` yet, searching from each root in turn. The edges of v begin at `first[v]`."""
     done = count = 0
     for root in roots:
         if not seen[root]:

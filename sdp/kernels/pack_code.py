@@ -11,14 +11,17 @@ from numba.extending import models, register_model
 _HAS_MASKS = "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2]
 WIDTH = 16 if _HAS_MASKS else 8
 
-_DOUBLE, _INT = ir.DoubleType(), ir.IntType(32)
+_DOUBLE, _SINGLE, _INT = ir.DoubleType(), ir.FloatType(), ir.IntType(32)
 _LOOSE = ("reassoc", "contract", "nsz")
+
+_FLUSH = 2.0**-7
+"""Adding and subtracting this clears what is below 1e-18, whose square some processors would be slow to form."""
 
 
 class _Pack(types.Type):
-    def __init__(self, length: int) -> None:
-        self.vector = ir.VectorType(_DOUBLE, length)
-        super().__init__(f"Pack{length}")
+    def __init__(self, length: int, number: Any) -> None:
+        self.number, self.vector = number, ir.VectorType(_DOUBLE if number == types.float64 else _SINGLE, length)
+        super().__init__(f"Pack{length}{number}")
 
 
 @register_model(_Pack)
@@ -51,14 +54,14 @@ def _is_whole(builder: Any, count: Any, length: int) -> Any:
 
 
 def _loaded(builder: Any, source: Any, count: Any, length: int) -> Any:
-    vector = ir.VectorType(_DOUBLE, length)
+    vector, size = ir.VectorType(source.type.pointee, length), 8 if source.type.pointee == _DOUBLE else 4
     address, result = builder.bitcast(source, vector.as_pointer()), cgutils.alloca_once(builder, vector)
     with builder.if_else(_is_whole(builder, count, length)) as (whole, part):
         with whole:
-            builder.store(builder.load(address, align=8), result)
+            builder.store(builder.load(address, align=size), result)
         with part:
-            rest = _INT(8), _mask(builder, count, length), vector(None)
-            builder.store(_call(builder, f"llvm.masked.load.v{length}f64.p0", vector, address, *rest), result)
+            rest = _INT(size), _mask(builder, count, length), vector(None)
+            builder.store(_call(builder, f"llvm.masked.load.v{length}f{8 * size}.p0", vector, address, *rest), result)
     return builder.load(result)
 
 
@@ -77,13 +80,28 @@ def constant(value: int) -> Any:
 
 
 def load(source: Any, length: int) -> Any:
-    return _Pack(length)(source, types.int64), lambda _, builder, __, values: _loaded(
+    return _Pack(length, source.dtype)(source, types.int64), lambda _, builder, __, values: _loaded(
         builder, values[0], values[1], length
     )
 
 
 def store(target: Any, kind: _Pack) -> Any:
     return types.none(target, types.int64, kind), lambda _, builder, __, values: _store(builder, *values)
+
+
+def singles(pointer: Any) -> Any:
+    return types.CPointer(types.float32)(pointer), lambda _, builder, __, values: builder.bitcast(
+        values[0], _SINGLE.as_pointer()
+    )
+
+
+def store_singles(target: Any, kind: _Pack) -> Any:
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> None:
+        flush, vector = kind.vector([_FLUSH] * kind.vector.count), ir.VectorType(_SINGLE, kind.vector.count)
+        flushed = builder.fsub(builder.fadd(arguments[1], flush, flags=("nsz",)), flush, flags=("nsz",))
+        builder.store(builder.fptrunc(flushed, vector), builder.bitcast(arguments[0], vector.as_pointer()), align=4)
+
+    return types.none(target, kind), generate
 
 
 def turn(pointer: Any) -> Any:
@@ -109,12 +127,15 @@ def turn(pointer: Any) -> Any:
 
 
 def product(factor: Any, kind: _Pack, *base: _Pack) -> Any:
+    sums = base[0] if base else kind
+
     def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
         *addend, a, pack = arguments
+        pack = pack if kind == sums else builder.fpext(pack, sums.vector)
         result = builder.fmul(_spread(builder, a, kind.vector.count), pack, flags=("contract",))
         return builder.fadd(addend[0], result, flags=("contract",)) if addend else result
 
-    return kind(*base, factor if factor == kind else types.float64, kind), generate
+    return sums(*base, factor if factor == kind else sums.number, kind), generate
 
 
 def total(kind: _Pack) -> Any:

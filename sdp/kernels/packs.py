@@ -48,6 +48,18 @@ def store(_: Any, target: Any, count: Any, pack: Any) -> Any:
 
 
 @intrinsic
+def singles(_: Any, pointer: Any) -> Any:
+    """The same address, for numbers in single precision. Their packs have the same length, in half the registers."""
+    return _code().singles(pointer)
+
+
+@intrinsic
+def store_singles(_: Any, target: Any, pack: Any) -> Any:
+    """Write a whole pack of doubles in single precision."""
+    return _code().store_singles(target, pack)
+
+
+@intrinsic
 def times(_: Any, a: Any, pack: Any) -> Any:
     """a * pack, where a is a number or a pack."""
     return _code().product(a, pack)
@@ -55,7 +67,7 @@ def times(_: Any, a: Any, pack: Any) -> Any:
 
 @intrinsic
 def plus(_: Any, base: Any, a: Any, pack: Any) -> Any:
-    """base + a * pack"""
+    """base + a * pack, in the precision of the base."""
     return _code().product(a, pack, base)
 
 

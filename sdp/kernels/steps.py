@@ -128,7 +128,7 @@ def _dense_step(team: Pointer, n: int, u: Pointer, d: Pointer, step: float, accu
     """A small block must be in the workspace."""
     if n <= SCREENED_SIDE:
         axpy(n * n, step, d, work)
-        if dense.cholesky(team, n, n, work, work):
+        if dense.cholesky(team, n, n, work, False, work):
             return step
     return -1.0 / _lanczos(team, n, job(_dense_image, (n, u, d, work)), -1.0 / step, accuracy, work)
 

@@ -31,12 +31,12 @@ class PivotedMatrix(SupernodalMatrix):
     def __init__(self, reduced: Reduced) -> None:
         super().__init__(reduced, is_careful=True)
         memory.require(4.0 * len(self._place) ** 2, "a dense Newton matrix")
-        self.shift = LEAST_SHIFT
+        self.shift, self.factoring_cost = LEAST_SHIFT, 0.0
 
     def _raise_tiny_pivots(self) -> None:
         """Pivoting copes with them."""
 
-    def factor(self) -> bool:
+    def factor(self, *, is_single: bool = False) -> bool:
         from scipy.linalg import lapack
 
         K = self._square()

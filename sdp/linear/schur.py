@@ -37,11 +37,13 @@ class NewtonMatrix(Protocol):
 
     cost: float
     """The time of one assembly and factorisation, in dgemm flops."""
+    factoring_cost: float
+    """The part of it that single precision would shorten."""
 
     def assemble(self, at: Linearisation) -> None: ...
 
-    def factor(self) -> bool:
-        """Factor K in place. After a failure it must be assembled again."""
+    def factor(self, *, is_single: bool = False) -> bool:
+        """Factor K in place, mostly in single precision if allowed. After a failure it must be assembled again."""
 
     def shift_further(self) -> bool:
         """Raise the shift, for this and all later iterates; False if it is as large as makes sense."""
@@ -84,6 +86,7 @@ class SupernodalMatrix:
         others = memory.block_words(reduced.splitting.sizes, cone.blocks.side)
         self._assembly = assembly = Assembly(cone.matrices, columns, self._place, self._nodes, others)
         self._values, self._diagonal, self.cost = assembly.values, assembly.diagonal, assembly.cost
+        self.factoring_cost = factoring_cost(self._nodes) if self.is_eager else cost
         self.unshift()
 
     def _place_coupling(self, coupling: tuple[Ints, Ints], pivots: Floats) -> Rows:
@@ -131,10 +134,10 @@ class SupernodalMatrix:
         k = nodes.owner[place]
         return nodes.start[k] + (place - nodes.column[k]) * (nodes.first[k + 1] - nodes.first[k] + 1)
 
-    def factor(self) -> bool:
+    def factor(self, *, is_single: bool = False) -> bool:
         assembly = self._assembly
         scratch = assembly.update, assembly.scratch, assembly.positions
-        return ldl.factor(assembly.board, self._nodes, self._values, self._diagonal, self.shift, *scratch)
+        return ldl.factor(assembly.board, self._nodes, self._values, self._diagonal, self.shift, is_single, *scratch)
 
     def unshift(self) -> None:
         self.shift = FREE_SHIFT if len(self._place) > self._m else 0.0

@@ -43,14 +43,12 @@ class ConjugateGradients:
         product_cost = reduced.cone.cost / 3 + 100.0 * len(reduced.A.rows.value)
         self._allowance = direct_cost / (SOLVES * product_cost)
         self._steps = FEWEST_STEPS / GROWTH if not (reduced.cone.free or reduced.cone.vectors) else np.inf
-        self._has_interior = False
 
     def prepare(self, point: Iterate, Z: Floats, miss_weight: Floats) -> bool:
         """Get ready for this iterate, with Z = S^-1. False, from now on, if factoring is likely to be faster."""
         if GROWTH * self._steps > self._allowance:
             return False
-        self._has_interior |= point.steps[0] == 1.0
-        removed = np.inf if self._has_interior else INFEASIBLE_ACCURACY * norm(miss_weight * point.primal_residual)
+        removed = np.inf if point.has_interior else INFEASIBLE_ACCURACY * norm(miss_weight * point.primal_residual)
         self._miss_weight, self._allowed_miss = miss_weight, min(ACCURACY, removed)
         X, layout, A = point.X, self._reduced.cone.blocks, self._reduced.A.rows
         block = np.repeat(np.arange(len(layout.side)), np.diff(layout.first))

@@ -59,6 +59,8 @@ class Iterate(NamedTuple):
     gap: float
     mu: float
     steps: tuple[float, float]
+    has_interior: bool
+    """Whether a full primal step, to here or earlier, has shown that there is a feasible X inside the cone."""
 
 
 class _Factored(NamedTuple):
@@ -67,13 +69,13 @@ class _Factored(NamedTuple):
     step: float = 0.0
 
 
-def _iterate(reduced: Reduced, X: _Factored, u: Floats, y: Floats, S: _Factored) -> Iterate:
+def _iterate(reduced: Reduced, X: _Factored, u: Floats, y: Floats, S: _Factored, has_interior: bool) -> Iterate:
     x, s = reduced.cone.sample(X.matrix, u), S.matrix
     residuals = reduced.b - reduced.A.apply(x), reduced.c - reduced.A.adjoint(y) - s
     p, d = reduced.c.dot(x), reduced.b.dot(y)
     measures = float(p), float(d), float(p - d), float(s.dot(x)) / reduced.cone.order
-    misses = floats(residuals[0]), floats(residuals[1])
-    return Iterate(X.matrix, X.factor, x, y, s, S.factor, *residuals, *misses, *measures, (X.step, S.step))
+    misses, steps = (floats(residuals[0]), floats(residuals[1])), (X.step, S.step)
+    return Iterate(X.matrix, X.factor, x, y, s, S.factor, *residuals, *misses, *measures, steps, has_interior)
 
 
 def starting_point(reduced: Reduced, dual_start: float = BOLD_START, primal_start: float = START_X) -> Iterate:
@@ -92,7 +94,7 @@ def resumed(reduced: Reduced, point: Snapshot) -> Iterate:
     X_factor, S_factor = cone.factor(X), cone.factor_slack(s)
     if X_factor is None or S_factor is None:
         raise Breakdown("the start is outside the cone")
-    return _iterate(reduced, _Factored(X, X_factor), x[cone.slots :], y, _Factored(s, S_factor))
+    return _iterate(reduced, _Factored(X, X_factor), x[cone.slots :], y, _Factored(s, S_factor), False)
 
 
 def longest_steps(cone: Cone, point: Iterate, d: Direction, limit: float, accuracy: float) -> tuple[float, float]:
@@ -116,4 +118,4 @@ def advance(reduced: Reduced, point: Iterate, d: Direction, primal_step: float, 
     cone = reduced.cone
     X, S = _inside(cone.moved, point.X, d.X, primal_step), _inside(cone.moved_slack, point.s, d.s, dual_step)
     u = point.x[cone.slots :] + X.step * d.x[cone.slots :]
-    return _iterate(reduced, X, u, point.y + S.step * d.y, S)
+    return _iterate(reduced, X, u, point.y + S.step * d.y, S, point.has_interior or X.step == 1.0)

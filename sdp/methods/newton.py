@@ -23,6 +23,7 @@ from sdp.cones.cone import Linearisation, Product
 from sdp.linear.schur import NewtonMatrix
 from sdp.methods.conjugate_gradients import ConjugateGradients
 from sdp.methods.iterate import Breakdown, Direction, Iterate
+from sdp.methods.single_precision import SinglePrecision
 from sdp.presolve.reduced import Reduced
 from sdp.trace import Clock
 
@@ -34,6 +35,9 @@ NEGLIGIBLE_RESIDUAL = 4.5
 
 KRYLOV_STEPS, REFINEMENTS = 3, 3
 """More of either costs time and no longer helps, since applying the operator has errors too."""
+
+REFINABLE = 100.0
+"""With a factor in single precision, a larger miss is cheaper to cure by factoring again in doubles."""
 
 
 class Target(NamedTuple):
@@ -54,6 +58,7 @@ class NewtonSystem:
         point: Iterate,
         clock: Clock,
         iterative: ConjugateGradients | None = None,
+        single: SinglePrecision | None = None,
     ) -> None:
         self._reduced, self._matrix, self._point, self._clock = reduced, matrix, point, clock
         cone = reduced.cone
@@ -72,6 +77,7 @@ class NewtonSystem:
         self.has_missed = False
         """Whether rounding error has made a direction need refinement."""
         self._iterative = iterative if iterative and iterative.prepare(point, at.Z, self._weight) else None
+        self._single = single if single and single.will_do(point) else None
         clock.lap("prepare")
         if not self._iterative:
             self._factor()
@@ -80,12 +86,19 @@ class NewtonSystem:
         while True:
             self._matrix.assemble(self._at)
             self._clock.lap("assemble")
-            factored = self._matrix.factor()
+            factored = self._matrix.factor(is_single=self._single is not None)
             self._clock.lap("factor")
             if factored:
                 return
-            if not self._matrix.shift_further():
+            if not (self._leave_single() or self._matrix.shift_further()):
                 raise Breakdown("the Schur complement is singular")
+
+    def _leave_single(self) -> bool:
+        """Give single precision up for good, if it was in use."""
+        single, self._single = self._single, None
+        if single:
+            single.note(self._point, np.inf)
+        return single is not None
 
     def _solve(self, rhs: Floats, is_rough: bool = False) -> Floats:
         if self._iterative:
@@ -116,11 +129,17 @@ class NewtonSystem:
     def refined(self, target: Target, d: Direction) -> Direction:
         """The direction, corrected until it meets the linear equations or stops improving."""
         miss = self._miss(target, d)
+        if self._single and not self._iterative:
+            self._single.note(self._point, norm(miss))
+            if not norm(miss) < REFINABLE and self._leave_single():
+                self._clock.lap("directions")
+                self._factor()
+                return self.refined(target, self._corrected(d, self._solve(miss / self._weight)))
         for _ in range(REFINEMENTS):
             before = norm(miss)
             if not before > 1.0:
                 break
-            self.has_missed = not self._iterative
+            self.has_missed = not (self._iterative or self._single)
             better = self._corrected(d, self._krylov(miss))
             miss = self._miss(target, better)
             if norm(miss) < before:

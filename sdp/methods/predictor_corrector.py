@@ -8,6 +8,7 @@ from sdp.linear.schur import NewtonMatrix
 from sdp.methods.conjugate_gradients import ConjugateGradients
 from sdp.methods.iterate import Direction, Iterate, advance, longest_steps
 from sdp.methods.newton import NewtonSystem, Target
+from sdp.methods.single_precision import SinglePrecision
 from sdp.presolve.reduced import Reduced
 from sdp.settings import Settings
 from sdp.trace import Clock
@@ -57,10 +58,11 @@ def predictor_corrector(
     """Yield iterates for as long as they are asked for. The method is strained once a direction has needed refining."""
     correctors = 1 + min(int(matrix.cost / (CORRECTOR_PRICE * reduced.cone.cost)), MAX_CORRECTORS)
     iterative = ConjugateGradients(reduced, matrix.cost)
+    single = SinglePrecision(matrix.factoring_cost, matrix.cost + reduced.cone.cost)
     is_strained = False
     while True:
         yield point, None
-        system = NewtonSystem(reduced, matrix, point, clock, iterative)
+        system = NewtonSystem(reduced, matrix, point, clock, iterative, single)
         point = _step(reduced, system, point, correctors, settings.tolerance, is_strained, clock)
         is_strained |= system.has_missed
         del system  # before the next one is built: it holds matrices
