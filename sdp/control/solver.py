@@ -13,6 +13,7 @@ from sdp.control.judge import Assessment, Judge
 from sdp.control.outcome import UNSETTLED, Outcome
 from sdp.control.retries import RESCUE_BITS, settle
 from sdp.hermitian import complex_solution
+from sdp.kernels import scan  # noqa: F401  (the reader's kernel is compiled and loaded with the others)
 from sdp.kernels.jit import load
 from sdp.memory import require_for_blocks
 from sdp.problem import Entries, Problem

@@ -10,6 +10,7 @@ import itertools
 import math
 import os
 import re
+import sys
 import warnings
 from pathlib import Path
 
@@ -30,7 +31,9 @@ from sdp.problem import (
     value_array,
 )
 
-_ENTRY = np.dtype([("indices", np.int64, 4), ("value", np.float64)])
+SHORT_TABLE = 20_000
+"""Python reads so many characters in less time than it takes to load the kernel for that."""
+
 _EXTENSIONS = {"INTEGER": "integrality is", "RANK1": "rank constraints are"}
 _EXTENSION = re.compile(rf"\*[ \t]*({'|'.join(_EXTENSIONS)})\*?\s*\n\s*\*[ \t]*\d")
 """Solvers for mixed-integer problems read further constraints from sections that look like comments."""
@@ -50,8 +53,7 @@ def parse_sdpa(data: bytes, suffixes: list[str], exact: bool) -> Problem:
     for name in sorted(set(_EXTENSION.findall(text))):
         message = f"the file has a section *{name}, but {_EXTENSIONS[name]} ignored: only the relaxation is solved"
         warnings.warn(message, stacklevel=3)
-    lines = text.split("\n")
-    head = content(lines, 0)
+    head = content(text, 0)
     (m,), _ = header(head, 1, "the number of constraints", least=0)
     (count,), end = header(head, 1, "the number of blocks", least=0)
     words, line = header(head, int(float(count)), "the block sizes", least=-np.inf)
@@ -59,19 +61,21 @@ def parse_sdpa(data: bytes, suffixes: list[str], exact: bool) -> Problem:
         raise ProblemError(f"line {line}: block {sides.index(0) + 1} has size 0")
     words, last = header(head, int(float(m)), "the vector c")
     sizes, b, end = checked_sizes(np.array(sides)), _values(words, exact), max(end, line, last)
-    start = next(head, (len(lines) + 1, ""))[0] - 1
+    start = (next(head, (0, ""))[0] or text.count("\n") + 2) - 1
+    *lines, body = (text + "\n").split("\n", start)
+    lines.append(body[: body.find("\n")])
 
     # Rows of five numbers may be either format, so the sparse one goes first unless braces are nested.
-    braces = "".join(line for line in lines[end : start + 1] if line.lstrip().startswith("{")).count("{")
+    braces = "".join(line for line in lines[end:] if line.lstrip().startswith("{")).count("{")
     if braces > 1:
-        return _from_dense(sizes, b, lines, start, exact)
+        return _from_dense(sizes, b, body, start, exact)
     try:
-        return _from_table(sizes, b, _Table(lines, start, exact, text.isascii()))
+        return _from_table(sizes, b, _Table(body, start, exact))
     except ProblemError as error:
         if not braces and (".dat-s" in suffixes or (".dat" not in suffixes and len(lines[start].split()) == 5)):
             raise
         try:
-            return _from_dense(sizes, b, lines, start, exact)
+            return _from_dense(sizes, b, body, start, exact)
         except ProblemError as dense_error:
             raise ProblemError(f"{error}. Nor is it in the dense format: {dense_error}") from None
 
@@ -81,8 +85,8 @@ def _values(words: ArrayLike, exact: bool) -> Floats:
     return value_array("a value", text) if exact else text.astype(float)
 
 
-def _from_dense(sizes: Ints, b: Floats, lines: list[str], start: int, exact: bool) -> Problem:
-    rows = {number: numbers(number, text, "a row of a matrix") for number, text in content(lines, start)}
+def _from_dense(sizes: Ints, b: Floats, body: str, start: int, exact: bool) -> Problem:
+    rows = {number: numbers(number, text, "a row of a matrix") for number, text in content(body, start)}
     line = np.repeat(list(rows), list(map(len, rows.values())))
     bounds = offsets(np.where(sizes > 0, sizes**2, -sizes))
     if len(line) != (needed := (len(b) + 1) * int(bounds[-1])):
@@ -107,28 +111,31 @@ def _from_dense(sizes: Ints, b: Floats, lines: list[str], start: int, exact: boo
 class _Table:
     """The entries of a file, as four indices and a value each, which can be traced to their lines."""
 
-    def __init__(self, lines: list[str], start: int, exact: bool, is_ascii: bool) -> None:
-        self._lines, self._start, self._exact = lines, start, exact
-        self._indices, self.values = self._read_plain(is_ascii) or self._read_carefully()
+    def __init__(self, body: str, start: int, exact: bool) -> None:
+        self._body, self._start, self._exact = body, start, exact
+        self._indices, self.values = self._read_plain() or self._read_carefully()
 
-    def _read_plain(self, is_ascii: bool) -> tuple[np.ndarray, Floats] | None:
-        """Most files hold nothing but five numbers a line, which NumPy reads far faster."""
-        lines = self._lines[self._start :]
-        if self._exact or not (is_ascii or all(map(str.isascii, lines))):  # NumPy's parser can crash on others
+    def _read_plain(self) -> tuple[np.ndarray, Floats] | None:
+        """Most files hold nothing but five numbers a line, which a kernel reads far faster."""
+        if self._exact or (len(self._body) < SHORT_TABLE and "sdp.kernels.scan" not in sys.modules):
             return None
-        try:
-            with warnings.catch_warnings(action="error"):  # before 2.3, NumPy only warns as it truncates 1.5 to 1
-                rows = np.loadtxt(lines, _ENTRY, comments=None, ndmin=1)
-        except (ValueError, Warning):
-            return None
-        return (rows["indices"].T.copy(), rows["value"]) if (np.abs(rows["value"]) <= MAX_MAGNITUDE).all() else None
+        from sdp.kernels.scan import scan_entries
+
+        data = np.frombuffer(self._body.encode(), np.uint8)
+        lines = np.count_nonzero(data == ord("\n"))
+        indices, values = np.empty((4, lines), np.int64), np.empty(lines)
+        count = scan_entries(data, indices.ravel(), values)
+        is_plain = count >= 0 and (np.abs(values[:count]) <= MAX_MAGNITUDE).all()
+        return (indices[:, :count], values[:count]) if is_plain else None
 
     def _read_carefully(self) -> tuple[np.ndarray, Floats]:
         rows = []
-        for number, text in content(self._lines, self._start):
+        for number, text in content(self._body, self._start):
             rows.append(numbers(number, text, "an entry"))
             if len(rows[-1]) != 5:
-                hint = " (write decimals with a point)" if "," in self._lines[number - 1] else ""
+                hint = (
+                    " (write decimals with a point)" if "," in self._body.split("\n")[number - 1 - self._start] else ""
+                )
                 raise ProblemError(
                     f"line {number}: an entry is five numbers (matrix, block, row, column, value), "
                     f"not {len(rows[-1])}{hint}"
@@ -137,7 +144,7 @@ class _Table:
         return table[:, :4].astype(float).T, _values(table[:, 4], self._exact)
 
     def line(self, k: int) -> int:
-        return next(itertools.islice(content(self._lines, self._start), k, None))[0]
+        return next(itertools.islice(content(self._body, self._start), k, None))[0]
 
     def refuse(self, faulty: Flags, message: str) -> None:
         if faulty.any():
@@ -164,7 +171,7 @@ def _from_table(sizes: Ints, b: Floats, table: _Table) -> Problem:
     indices = [matrix, block, np.minimum(row, column), np.maximum(row, column)]
     shape = len(b) + 1, len(sizes), widest, widest
     if math.prod(shape) < 2**63 and (np.diff(np.ravel_multi_index(indices, shape)) > 0).all():
-        return _problem(sizes, b, [*indices, table.values.copy()])
+        return _problem(sizes, b, [*indices, table.values])
     order = _without_mirrors(table, indices, row > column, shape)
     return _problem(sizes, b, [*(index[order] for index in indices), table.values[order]])
 

@@ -1,7 +1,6 @@
 """The lines of an SDPA file: numbers, among comments, remarks and punctuation."""
 
 import contextlib
-import itertools
 import re
 from collections.abc import Iterator
 
@@ -13,14 +12,15 @@ _NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?|nan|in
 _LOOKS_NUMERIC = re.compile(r"[-+]?\.?\d|[-+x]$|[eEdD][-+]?\d+$|[×·/^]")
 """A word after a number that may be meant as part of it, and so must not pass for a remark."""
 
+_LINE = re.compile(r"^.*", re.MULTILINE)
 _PLAIN = re.compile(r"[-+.\de \t]+", re.ASCII)
 _REMARK = re.compile(r'(?:=|\s[*"#%!]).*')
 
 
-def content(lines: list[str], start: int) -> Iterator[tuple[int, str]]:
-    """The lines that are neither blank nor comments, with their numbers."""
-    for number, line in enumerate(itertools.islice(lines, start, None), start + 1):
-        text = line.translate(_PUNCTUATION).strip()
+def content(lines: str, start: int) -> Iterator[tuple[int, str]]:
+    """The lines that are neither blank nor comments, with their numbers if `start` lines have gone before."""
+    for number, line in enumerate(_LINE.finditer(lines), start + 1):
+        text = line[0].translate(_PUNCTUATION).strip()
         if text and not text.startswith(_COMMENT):
             yield number, text
 

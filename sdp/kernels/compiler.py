@@ -22,7 +22,7 @@ from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate
 from numba.extending import intrinsic, register_jitable
 
-from sdp.arrays import Floats, Ints
+from sdp.arrays import Bytes, Floats, Ints
 from sdp.kernels.linker import NDARRAY, Code, target_machine
 
 # Without the runtime there is no reference counting, which halves both compile time and call overhead.
@@ -36,6 +36,7 @@ _OPTIONS: dict[str, Any] = {
 _TYPES: dict[Any, Any] = {
     Floats: types.float64[::1],
     Ints: types.int64[::1],
+    Bytes: types.uint8[::1],
     int: types.int64,
     float: types.float64,
     bool: types.boolean,
@@ -150,6 +151,16 @@ def call_fortran(builder: Any, symbol: str, arguments: Any, has_info: bool) -> A
     return builder.load(info)
 
 
+def call_strtod(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    prototype, end = (
+        ir.FunctionType(ir.DoubleType(), [_ADDRESS, _ADDRESS.as_pointer()]),
+        cgutils.alloca_once(builder, _ADDRESS),
+    )
+    value = builder.call(cgutils.get_or_insert_function(builder.module, prototype, "seawall_strtod"), [*arguments, end])
+    length = builder.sub(*(builder.ptrtoint(address, _SIZE) for address in (builder.load(end), *arguments)))
+    return context.make_tuple(builder, signature.return_type, [value, length])
+
+
 def _by_reference(builder: Any, value: Any) -> Any:
     if isinstance(value.type, ir.PointerType):
         return value
@@ -218,7 +229,7 @@ class _Entry:
         struct = builder.bitcast(given, _ARRAY.as_pointer())
         self._require(field(struct, 2), 1)
         self._require(builder.and_(field(struct, 7), _INT(_C_CONTIGUOUS)), _C_CONTIGUOUS)
-        self._require(field(field(struct, 6), 3), *sorted({np.dtype(c).num for c in "dlq" if np.dtype(c) == dtype}))
+        self._require(field(field(struct, 6), 3), *sorted({np.dtype(c).num for c in "dlqB" if np.dtype(c) == dtype}))
         array = self.context.make_array(kind)(self.context, builder)
         data, size = builder.bitcast(field(struct, 1), array.data.type), _SIZE(dtype.itemsize)
         shape = [builder.load(field(struct, 3))]

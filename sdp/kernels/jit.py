@@ -40,7 +40,8 @@ class _Kernel:
         return (self.native or self._loaded())(*arguments)
 
     def _loaded(self) -> Any:
-        load()
+        with _lock:
+            self.native = self.native or link([self.code()])[0]
         return self.native
 
     def code(self) -> Code:
