@@ -66,6 +66,8 @@ def _copy_strip(
     """If it divides, then by the transpose of the triangle that B follows, and in B too."""
     j, own = strip * width(), at(strips, strip * width() * rows)
     for i in range(rows):
+        prefetch(at(b, i * ld + j + width() + 7))
+        prefetch(at(b, i * ld + j + width() + 15))
         store(at(own, i * width()), width(), load(at(b, i * ld + j), n - j))
     if divides:
         substitute(rows, width(), at(b, -rows), 1, ld, own, width())

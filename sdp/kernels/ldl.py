@@ -10,13 +10,14 @@ from sdp.arrays import Floats, Ints
 from sdp.kernels import dense
 from sdp.kernels.blas import LOWER, dpstrf
 from sdp.kernels.jit import Pointer, at, helper, inlined, kernel
-from sdp.kernels.packs import axpy, clear, scale
+from sdp.kernels.packs import clear, load, plus, prefetch, scale, store
+from sdp.kernels.packs import width as pack_width
 from sdp.kernels.tiles import substitute
 
 SMALL_PANEL = 100
 """With fewer entries, a solve goes entry by entry."""
 
-LONG_RUN = 8
+LONG_RUN = 6
 """More consecutive rows than this are handled as a vector."""
 
 
@@ -65,11 +66,15 @@ def subtract_columns(
                 place[i] = position
         height = nodes.first[k + 1] - nodes.first[k]
         column, source = at(values, nodes.start[k] + place[j] * height), at(update, j * n)
-        if place[n - 1] - place[j] == n - 1 - j > LONG_RUN:
-            axpy(n - j, -1.0, at(source, j), at(column, place[j]))
-        else:
-            for i in range(j, n):
-                column[place[i]] -= source[i]
+        for i in range(j, n, pack_width()):
+            count, run = min(pack_width(), n - i), at(column, place[i])
+            prefetch(at(run, height))
+            prefetch(at(run, height + 8))
+            if place[i + count - 1] - place[i] == count - 1 > LONG_RUN:
+                store(run, count, plus(load(run, count), -1.0, load(at(source, i), count)))
+                continue
+            for r in range(i, i + count):
+                column[place[r]] -= source[r]
         size[rows[j]] = max(size[rows[j]], abs(column[place[j]]))
 
 

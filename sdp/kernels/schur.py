@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 from sdp.arrays import Floats, Ints
 from sdp.kernels.jit import Pointer, at, helper, inlined, kernel
-from sdp.kernels.ldl import LONG_RUN, Supernodes
-from sdp.kernels.packs import aligned, clear, copy, load, look_ahead, plus, store, width
+from sdp.kernels.ldl import Supernodes
+from sdp.kernels.packs import AHEAD, aligned, clear, load, plus, prefetch, store, width
 from sdp.kernels.sparse import Rows
 from sdp.kernels.team import job, own, share, team_for
 from sdp.kernels.tiles import multiply
@@ -228,14 +228,17 @@ def _assemble_column(
     k = nodes.owner[j]
     height, local = nodes.first[k + 1] - nodes.first[k], j - nodes.column[k]
     rows, target = at(nodes.rows, nodes.first[k]), at(values, nodes.start[k] + local * height)
-    look_ahead(height, target, 1)
-    if rows[height - 1] - j == height - 1 - local > LONG_RUN:
-        copy(height - local, at(out, j), at(target, local))
-        clear(height - local, at(out, j))
-        return
-    for i in range(local, height):
-        target[i] = out[rows[i]]
-        out[rows[i]] = 0.0
+    ahead = AHEAD if height < AHEAD // 8 else height
+    for i in range(local, height, width()):
+        prefetch(at(target, ahead + i))
+        prefetch(at(target, ahead + i + 8))
+        count = min(width(), height - i)
+        if rows[i + count - 1] - rows[i] == count - 1:
+            store(at(target, i), count, load(at(out, rows[i]), count))
+            store(at(out, rows[i]), count, load(out, 0))
+            continue
+        for r in range(i, i + count):
+            target[r], out[rows[r]] = out[rows[r]], 0.0
 
 
 @kernel
