@@ -16,7 +16,17 @@ def offsets(counts: Ints) -> Ints:
     return bounds
 
 
-def run_starts(*keys: Ints) -> Ints:
+def run_lengths(bounds: Ints) -> Ints:
+    """The inverse of `offsets`, without the overhead of `numpy.diff`."""
+    return bounds[1:] - bounds[:-1]
+
+
+def run_numbers(bounds: Ints) -> Ints:
+    """For each position, the run that it lies in."""
+    return np.arange(len(bounds) - 1).repeat(run_lengths(bounds))
+
+
+def run_starts(*keys: Ints | Floats) -> Ints:
     """The positions at which any of the keys differs from its predecessor, position 0 included."""
     changed = np.zeros(len(keys[0]), bool)
     changed[:1] = True
@@ -28,7 +38,7 @@ def run_starts(*keys: Ints) -> Ints:
 def ranges(starts: Ints, lengths: Ints) -> Ints:
     """The concatenation of range(start, start + length) over both arguments."""
     bounds = offsets(lengths)
-    return np.arange(bounds[-1]) + np.repeat(starts - bounds[:-1], lengths)
+    return np.arange(bounds[-1]) + (starts - bounds[:-1]).repeat(lengths)
 
 
 def ranks(order: Ints) -> Ints:

@@ -5,9 +5,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-import numpy as np
-
-from sdp.arrays import Ints
+from sdp.arrays import Ints, floats, norm
 from sdp.problem import TooLargeError
 
 WORKING_COPIES = 24
@@ -77,11 +75,8 @@ def affordable(count: int, words: float) -> int:
 
 def block_words(sizes: Sequence[int], split_sides: Ints | None = None) -> float:
     """The numbers stored for the caller's blocks and, once they are known, for the split ones."""
-    side = np.array(sizes, float)
-    words = RESULT_COPIES * np.square(side[side > 0]).sum() + WORDS_PER_ROW * np.abs(side).sum()
-    if split_sides is not None:
-        words += WORKING_COPIES * np.square(split_sides.astype(float)).sum()
-    return float(words)
+    words = sum(RESULT_COPIES * n * n + WORDS_PER_ROW * n if n > 0 else -WORDS_PER_ROW * n for n in sizes)
+    return float(words if split_sides is None else words + WORKING_COPIES * norm(floats(split_sides)) ** 2)
 
 
 def require_for_blocks(sizes: Sequence[int], split_sides: Ints | None = None) -> None:

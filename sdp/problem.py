@@ -245,23 +245,21 @@ def _entries(name: str, columns: list[np.ndarray], sizes: Ints, count: int) -> E
     return Entries(*_merged(indices, value, (count, len(sizes), widest, widest)))
 
 
-def lexicographic_order(indices: Sequence[Ints], shape: Sequence[int]) -> Ints:
-    """The stable order of index tuples; through one key where that fits in 64 bits, which is faster."""
-    if math.prod(shape) >= 2**63:
-        return np.lexsort(indices[::-1])
+def lexicographic_key(indices: Sequence[Ints], shape: Sequence[int]) -> Ints:
+    """One integer below 2^62 for each index tuple, which compares as the tuple does."""
+    if math.prod(shape) >= 2**62:
+        return np.unique(np.array(indices), axis=1, return_inverse=True)[1].ravel()
     key = indices[0]
     for index, extent in zip(indices[1:], shape[1:], strict=True):
         key = key * extent + index
-    return key.argsort(kind="stable")
+    return key
 
 
 def _merged(indices: list[Ints], value: Floats, shape: tuple[int, ...]) -> list[np.ndarray]:
     """The entries sorted, with repeats summed and zeros dropped."""
-    order = lexicographic_order(indices, shape)
-    indices = [index[order] for index in indices]
-    starts = run_starts(*indices)
+    key = lexicographic_key(indices, shape)
+    order = key.argsort(kind="stable")
+    starts = run_starts(key[order])
     value = np.add.reduceat(value[order], starts)
-    nonzero = value != 0
-    if len(starts) == len(order) and nonzero.all():
-        return [*indices, value]
-    return [*(index[starts[nonzero]] for index in indices), value[nonzero]]
+    kept = order[starts[nonzero := value != 0]]
+    return [*(index[kept] for index in indices), value[nonzero]]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdp.arrays import Floats, Ints, offsets, ranges, ranks, run_starts
+from sdp.arrays import Floats, Ints, offsets, ranges, ranks, run_lengths, run_numbers, run_starts
 from sdp.kernels.ldl import Supernodes
 from sdp.kernels.ordering import DENSE_SHARE, POSTPONED, ZERO_TIME, Graph, amalgamate, minimum_degree
 
@@ -90,8 +90,8 @@ def eliminate(
 
 def factoring_cost(nodes: Supernodes) -> float:
     """The flops of one factorisation."""
-    width = np.diff(nodes.column)
-    rest = np.diff(nodes.first) - width
+    width = run_lengths(nodes.column)
+    rest = run_lengths(nodes.first) - width
     return float((width * (width**2 / 3 + rest * (width + rest))).sum())
 
 
@@ -108,7 +108,7 @@ def find_panels(kind: Ints, pieces: Pairs, coupling: Pairs, widest: int, rank: I
     label, member = np.divmod(keys[run_starts(keys)], n)
     start = np.append(run_starts(label), len(label))
     given = len(start) - 1
-    clique = np.repeat(np.arange(given), np.diff(start))
+    clique = run_numbers(start)
     count = np.bincount(member, minlength=n)
     postponed = count > CROWDED * n**0.5
     size = np.bincount(clique[~postponed[member]], minlength=given + n)
@@ -133,7 +133,7 @@ def find_panels(kind: Ints, pieces: Pairs, coupling: Pairs, widest: int, rank: I
         work = np.arange(2 * n + 1), np.arange(2 * n + 1), mark, seen, outside
         if (panels := minimum_degree(graph, given, widest, rank is not None, panel, degree, *work)) >= 0:
             bounds = graph.start[given : given + panels + 1]
-            return Panels(panel, np.diff(bounds), graph.members[bounds[0] : bounds[-1]])
+            return Panels(panel, run_lengths(bounds), graph.members[bounds[0] : bounds[-1]])
         room *= 4
 
 

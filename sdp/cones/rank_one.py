@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdp.arrays import Floats, Ints
+from sdp.arrays import Floats, Ints, run_lengths
 from sdp.kernels.blocks import Blocks
 from sdp.kernels.products import add_outer
 from sdp.kernels.schur import RANK_ONE_ERROR
@@ -40,7 +40,7 @@ class RankOne(NamedTuple):
 
 def find_rank_one(layout: Blocks, A: Rows, b: Floats) -> list[RankOne]:
     """The constraints of this form whose vector a is wide."""
-    count = A.first[1:] - A.first[:-1]
+    count = run_lengths(A.first)
     support = (np.sqrt(8 * count + 1) - 1) / 2
     faces = []
     for j in ((b == 0) & (support >= WIDE_SUPPORT) & (support % 1 == 0)).nonzero()[0]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdp.arrays import Floats, Ints, floats, offsets, run_starts, stable_order
+from sdp.arrays import Floats, Ints, floats, offsets, run_lengths, run_starts, stable_order
 from sdp.cones.sparsity import dense_everywhere, find_sparsity
 from sdp.kernels import blocks, dense, factors, products, steps, team
 from sdp.supernodes import ALWAYS_DENSE
@@ -37,7 +37,7 @@ def _groups(side: Ints, threads: int) -> tuple[Ints, Ints, int]:
 
 def _neighbours(layout: blocks.Blocks) -> products.Neighbours:
     corner = offsets(layout.side)
-    base, off = np.repeat(corner[:-1], np.diff(layout.first)), (layout.row != layout.column).nonzero()[0]
+    base, off = np.repeat(corner[:-1], run_lengths(layout.first)), (layout.row != layout.column).nonzero()[0]
     slot, row = np.append(off, np.arange(len(base))), np.append((base + layout.column)[off], base + layout.row)
     order = stable_order(row, corner[-1])
     column = np.append(layout.row[off], layout.column)

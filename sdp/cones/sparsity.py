@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdp.arrays import Ints, offsets
+from sdp.arrays import Ints, offsets, run_lengths
 from sdp.kernels.blocks import Blocks
 from sdp.kernels.factors import Sparsity
 from sdp.kernels.ldl import Supernodes
@@ -27,7 +27,7 @@ def dense_everywhere(layout: Blocks) -> Sparsity:
 
 
 def find_sparsity(layout: Blocks) -> Sparsity:
-    side, slots = layout.side, layout.first[1:] - layout.first[:-1]
+    side, slots = layout.side, run_lengths(layout.first)
     candidates = ((side >= ALWAYS_DENSE) & (slots - side <= DENSEST * side**2)).nonzero()[0].tolist()
     found = {k: factor for k in candidates if (factor := _sparse_factor(layout, k))}
     if not found:
@@ -39,7 +39,7 @@ def find_sparsity(layout: Blocks) -> Sparsity:
         count[k] = len(nodes.sign)
         entry[own] = layout.start[k] + _entries(nodes, place[layout.row[own]], place[layout.column[own]])
         start = layout.start[k] + nodes.start[:-1]
-        parts.append((np.diff(nodes.column), start, np.diff(nodes.first), corner + nodes.rows, corner + place))
+        parts.append((run_lengths(nodes.column), start, run_lengths(nodes.first), corner + nodes.rows, corner + place))
         corner += len(place)
     width, start, height, rows, place = map(np.concatenate, zip(*parts, strict=True))
     owner = np.repeat(np.arange(len(width)), width)
@@ -52,13 +52,13 @@ def _sparse_factor(layout: Blocks, k: int) -> tuple[Ints, Supernodes] | None:
     row, column = layout.row[own], layout.column[own]
     pattern = as_pattern(n, row[row != column], column[row != column])
     place, nodes = eliminate(*pattern, np.zeros(n), zero_time=ZERO_TIME + LANE_TIME * n)
-    width = np.diff(nodes.column)
+    width = run_lengths(nodes.column)
     return (place, nodes) if nodes.start[-1] - width @ (width - 1) / 2 <= FULLEST * n * n else None
 
 
 def _entries(nodes: Supernodes, first: Ints, second: Ints) -> Ints:
     """Where the panels hold the entries between these places."""
     column, row, size = np.minimum(first, second), np.maximum(first, second), len(nodes.owner)
-    k, height = nodes.owner[column], np.diff(nodes.first)
+    k, height = nodes.owner[column], run_lengths(nodes.first)
     position = np.searchsorted(np.repeat(np.arange(len(height)), height) * size + nodes.rows, k * size + row)
     return nodes.start[k] + (column - nodes.column[k]) * height[k] + position - nodes.first[k]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sdp import memory
-from sdp.arrays import floats, offsets, run_starts
+from sdp.arrays import floats, offsets, run_numbers, run_starts
 from sdp.extended.numbers import Arithmetic
 from sdp.extended.semidefinite import Vector
 from sdp.kernels import wide_matrices
@@ -22,7 +22,7 @@ class ExtendedOperator(Operator):
 
     def __init__(self, rows: Rows, width: int, arithmetic: Arithmetic) -> None:
         self.rows, self.value = rows._replace(value=floats(rows.value)), arithmetic.vector(rows.value)
-        self.constraint = np.repeat(np.arange(len(rows.first) - 1), np.diff(rows.first))
+        self.constraint = run_numbers(rows.first)
         order = rows.column.argsort(kind="stable")
         self._columns = offsets(np.bincount(rows.column, minlength=width)), self.constraint[order], self.value[order]
 

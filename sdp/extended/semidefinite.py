@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sdp.arrays import floats
+from sdp.arrays import floats, run_numbers
 from sdp.cones.semidefinite import Moving, Semidefinite
 from sdp.extended.numbers import Arithmetic
 from sdp.kernels import wide_matrices
@@ -27,7 +27,7 @@ class ExtendedSemidefinite(Semidefinite):
         row, column = np.divmod(np.arange(self.length) - layout.start[block], layout.side[block])
         self._transposed = layout.start[block] + column * layout.side[block] + row
         self._identity = (row == column).astype(float)
-        block = np.repeat(np.arange(len(layout.side)), np.diff(layout.first))
+        block = run_numbers(layout.first)
         self._above = layout.start[block] + layout.row * layout.side[block] + layout.column
         self._copies = self.numbers(1.0 + (layout.row != layout.column))
 

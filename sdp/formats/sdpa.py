@@ -7,19 +7,17 @@ A file maps to the standard form by C = -F_0, A_j = F_j and b = c.
 """
 
 import itertools
-import math
 import os
 import re
 import sys
 import warnings
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdp.arrays import Flags, Floats, Ints, offsets
+from sdp.arrays import Flags, Floats, Ints, offsets, run_lengths
 from sdp.formats.sdpa_lines import content, header, numbers
-from sdp.formats.text import decoded, naming, read_bytes
+from sdp.formats.text import decoded, naming, read_bytes, suffixes_of
 from sdp.problem import (
     MAX_MAGNITUDE,
     Entries,
@@ -27,7 +25,7 @@ from sdp.problem import (
     Problem,
     ProblemError,
     checked_sizes,
-    lexicographic_order,
+    lexicographic_key,
     value_array,
 )
 
@@ -45,7 +43,7 @@ def read_sdpa(path: str | os.PathLike[str], *, exact: bool = False) -> Problem:
     With `exact`, the decimals are also kept unrounded, for extended precision and for proofs.
     """
     with naming(path):
-        return parse_sdpa(read_bytes(Path(path)), Path(path).suffixes, exact)
+        return parse_sdpa(read_bytes(path), suffixes_of(path), exact)
 
 
 def parse_sdpa(data: bytes, suffixes: list[str], exact: bool) -> Problem:
@@ -170,9 +168,10 @@ def _from_table(sizes: Ints, b: Floats, table: _Table) -> Problem:
     widest = int(side.max(initial=1))
     indices = [matrix, block, np.minimum(row, column), np.maximum(row, column)]
     shape = len(b) + 1, len(sizes), widest, widest
-    if math.prod(shape) < 2**63 and (np.diff(np.ravel_multi_index(indices, shape)) > 0).all():
+    key = lexicographic_key(indices, shape)
+    if (key[1:] > key[:-1]).all():
         return _problem(sizes, b, [*indices, table.values])
-    order = _without_mirrors(table, indices, row > column, shape)
+    order = _without_mirrors(table, key, row > column)
     return _problem(sizes, b, [*(index[order] for index in indices), table.values[order]])
 
 
@@ -187,10 +186,12 @@ def _problem(sizes: Ints, b: Floats, columns: list[np.ndarray]) -> Problem:
     return Problem(tuple(sizes.tolist()), b, A, C, B, np.zeros(0))
 
 
-def _without_mirrors(table: _Table, indices: list[Ints], lower: Flags, shape: tuple[int, ...]) -> Ints:
+def _without_mirrors(table: _Table, key: Ints, lower: Flags) -> Ints:
     """The entries in order, each place once. A place may be given in both triangles, with the same value."""
-    order = lexicographic_order([*indices, lower.astype(np.int64)], (*shape, 2))
-    again = np.logical_and.reduce([np.diff(index[order]) == 0 for index in indices]).nonzero()[0]
+    order = (2 * key + lower).argsort(kind="stable")
+    again = (run_lengths(key[order]) == 0).nonzero()[0]
+    if not len(again):
+        return order
     earlier, later = order[again], order[again + 1]
     for faulty, fault in (
         (lower[earlier] == lower[later], "repeats the one on line {}; give each entry once"),

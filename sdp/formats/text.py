@@ -15,9 +15,9 @@ from sdp import memory
 from sdp.problem import ProblemError
 
 WORDS_PER_BYTE = 3
-"""Parsing holds each line as a string and as five numbers, and sorts them."""
+"""Parsing holds copies of the text, and each line as five numbers, which it sorts."""
 
-_CHUNK = 16 << 20
+_FIRST_CHUNK, _CHUNK = 1 << 16, 1 << 24
 _ARCHIVES: dict[bytes, Callable[..., io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -43,7 +43,11 @@ def naming(path: str | os.PathLike[str]) -> Iterator[None]:
         raise type(error)(f"{os.fspath(path)}: {error}") from None
 
 
-def read_bytes(path: Path) -> bytes:
+def suffixes_of(path: str | os.PathLike[str]) -> list[str]:
+    return [f".{part}" for part in os.path.basename(path).lstrip(".").split(".")[1:]]
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
     """The file's content, unpacked."""
     with open(path, "rb") as file:
         head = file.peek(8)
@@ -69,7 +73,7 @@ def decoded(data: bytes) -> str:
 
 def _read_bounded(stream: io.BufferedIOBase) -> bytes:
     chunks: list[bytes] = []
-    while chunk := stream.read(_CHUNK):
+    while chunk := stream.read(min(_FIRST_CHUNK << 2 * len(chunks), _CHUNK)):
         chunks.append(chunk)
         memory.require(WORDS_PER_BYTE * sum(map(len, chunks)), "reading the file")
     return b"".join(chunks)

@@ -31,18 +31,15 @@ def _compiler() -> Any:
     return compiler
 
 
-class _Kernel:
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function, self.file = function, f"{function.__module__}.{function.__name__}.o"
-        self.native: Callable[..., Any] | None = None
+class _Kernel(functools.partial):
+    """A partial, so that once it is linked no Python stands between a caller and the machine code."""
 
-    def __call__(self, *arguments: Any) -> Any:
-        return (self.native or self._loaded())(*arguments)
+    function: Callable[..., Any]
+    is_linked = False
 
-    def _loaded(self) -> Any:
-        with _lock:
-            self.native = self.native or link([self.code()])[0]
-        return self.native
+    @property
+    def file(self) -> str:
+        return f"{self.function.__module__}.{self.function.__name__}.o"
 
     def code(self) -> Code:
         if data := cache.read(self.file):
@@ -56,6 +53,12 @@ class _Kernel:
         return code
 
 
+def _link(kernels: list[_Kernel]) -> None:
+    if pending := [each for each in kernels if not each.is_linked]:
+        for each, native in zip(pending, link([each.code() for each in pending]), strict=True):
+            cast(Any, each).__setstate__((native, (), None, vars(each) | {"is_linked": True}))
+
+
 def _announce() -> None:
     kept = "once" if cache.folder() else "on every run, until NUMBA_CACHE_DIR names a writable folder with room"
     cache.tell(f"compiling the SDP solver ({kept}; about 20 s)")
@@ -63,7 +66,14 @@ def _announce() -> None:
 
 def kernel(function: Function) -> Function:
     """Make a function callable from Python, by position. Its annotations are its one signature."""
-    _kernels.append(made := _Kernel(function))
+
+    def first_call(*arguments: Any) -> Any:
+        with _lock:
+            _link([made])
+        return made(*arguments)
+
+    _kernels.append(made := _Kernel(first_call))
+    made.function = function
     return cast(Function, functools.update_wrapper(made, function))
 
 
@@ -96,15 +106,13 @@ def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
 
 def load() -> None:
     """Read from the cache, or compile, every kernel that has been defined since the last call."""
-    if all(each.native for each in _kernels):
+    if all(each.is_linked for each in _kernels):
         return
     with _lock:
         if not cache.is_warm():
             _announce()
         with cache.filling([each.file for each in _kernels]):
-            pending = [each for each in _kernels if each.native is None]
-            for each, native in zip(pending, link([each.code() for each in pending]), strict=True):
-                each.native = native
+            _link(_kernels)
 
 
 @intrinsic

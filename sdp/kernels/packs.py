@@ -101,7 +101,7 @@ def look_ahead(n: int, x: Pointer, direction: int) -> None:
 
     The processor does that by itself only for long runs.
     """
-    for i in range(0, n if n <= AHEAD else 0, 8):
+    for i in range(0, n if n <= AHEAD // 4 else 0, 8):
         prefetch(at(x, direction * AHEAD + i))
 
 

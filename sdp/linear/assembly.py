@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdp import memory
-from sdp.arrays import Flags, Floats, Ints, offsets, run_starts, totals
+from sdp.arrays import Flags, Floats, Ints, offsets, run_lengths, run_numbers, run_starts, totals
 from sdp.cones.semidefinite import Semidefinite
 from sdp.kernels import dense, lanes, ldl, schur
 from sdp.kernels.sparse import Rows
@@ -29,8 +29,8 @@ class Assembly:
         self.cost = self._visits + factoring_cost(nodes) + (self._dense.flops if self._dense else 0.0)
         """The time of one assembly and factorisation, in dgemm flops."""
 
-        height = nodes.first[1:] - nodes.first[:-1]
-        rest = int((height - nodes.column[1:] + nodes.column[:-1]).max(initial=0))
+        height = run_lengths(nodes.first)
+        rest = int((height - run_lengths(nodes.column)).max(initial=0))
         update = max(rest, len(self._dense.rows) if self._dense else 0) ** 2 + size
         terms = schur.terms_size(matrices.widest)
         samples = 0
@@ -81,7 +81,7 @@ class Assembly:
         self._crowded, listed = _NOT_CROWDED, (~crowded[pieces.block]).nonzero()[0]
         if len(listed) < len(heads):
             last = np.full(len(columns.row), -1)
-            last[slot] = np.repeat(np.arange(len(heads)), np.diff(pieces.first))
+            last[slot] = run_numbers(pieces.first)
             self._crowded = lanes.Crowded(crowded.nonzero()[0], costs[crowded].astype(np.int64), slot, last)
         owners = pieces.place[listed]
         self.pieces = pieces._replace(
@@ -97,7 +97,7 @@ class Assembly:
         singly = totals(pieces.block, each, len(count))
         if singly.sum() < LANE_CALL:
             return singly, np.zeros(len(count), bool)
-        slots = np.append(np.diff(self._layout.first), np.zeros(len(count) - len(self._layout.side)))[pieces.block]
+        slots = np.append(run_lengths(self._layout.first), np.zeros(len(count) - len(self._layout.side)))[pieces.block]
         spread = terms * (1.5 * LANE_VISIT * np.minimum(slots, visits) + VISIT * n) + LANE_VISIT * slots
         samples = np.minimum(np.where(terms <= lanes.MOST_TERMS, spread, np.inf), product + 2 * VISIT * slots)
         each = samples + LANE_VISIT * visits + VISIT * (end - np.arange(len(end)))

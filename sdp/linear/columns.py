@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdp.arrays import Flags, Floats, Ints, run_starts
+from sdp.arrays import Flags, Floats, Ints, run_numbers, run_starts
 from sdp.cones.cone import Cone, Linearisation
 from sdp.kernels import ldl, sparse
 
@@ -38,7 +38,7 @@ class Columns:
     def __init__(self, cone: Cone, constraint: Ints, slot: Ints, value: Floats, m: int, may_border: bool) -> None:
         layout = cone.blocks
         self.side, self.start, self.fixed = layout.side, layout.start, len(value)
-        block = np.repeat(np.arange(len(layout.side)), np.diff(layout.first))
+        block = run_numbers(layout.first)
         self.row, self.column, self._cone = layout.row, layout.column, cone
         if vectors := cone.vectors:
             in_cones = (slot >= cone.matrices.slots).nonzero()[0]

@@ -1,11 +1,12 @@
 """The Newton matrix K = [M B; B' 0], with M_ij = <A_i, H(A_j)>: its order and factorisation in doubles."""
 
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from sdp import memory
-from sdp.arrays import Floats, Ints, offsets, totals
+from sdp.arrays import Floats, Ints, offsets, run_numbers, totals
 from sdp.cones.cone import Linearisation
 from sdp.kernels import ldl
 from sdp.kernels.sparse import Rows
@@ -58,7 +59,7 @@ class SupernodalMatrix:
     def __init__(self, reduced: Reduced, *, is_careful: bool = False) -> None:
         """A careful matrix has no border, and its free variables wait."""
         cone, A, m = reduced.cone, reduced.A.rows, len(reduced.b)
-        constraint, free = np.repeat(np.arange(m), A.first[1:] - A.first[:-1]), A.column >= cone.slots
+        constraint, free = run_numbers(A.first), A.column >= cone.slots
         self._columns = columns = Columns(cone, constraint[~free], A.column[~free], A.value[~free], m, not is_careful)
         self._free = (constraint[free], A.column[free] - cone.slots, A.value[free])
         self._m, self._known, terms = m, m + cone.free, columns.terms
@@ -115,22 +116,25 @@ class SupernodalMatrix:
         """Eliminated last, the free variables would have the pivots -F = -B'M^-1 B, and row i of B would have
         B_i F^-1 B_i'. Each gets a small share of that, as estimated by diagonals."""
         constraint, variable, value = self._free
-        M = self._diagonal[self._place[constraint]]
-        F = totals(variable, value**2 / np.where(M > 0, M, np.inf), self._known - self._m)
-        F[F == 0] = F[F > 0].min(initial=1.0)
-        bare = totals(constraint, value**2 / F[variable], self._m)[self._bare]
-        self._values[self._pivot_entries(self._bare)] = (EAGER_PIVOT if self.is_eager else BARE_PIVOT) * bare
+        M, square = self._diagonal[self._place[constraint]], value * value
+        F = totals(variable, square / np.where(M > 0, M, np.inf), self._known - self._m)
+        if not F.all():
+            F[F == 0] = F[F > 0].min(initial=1.0)
+        bare = totals(constraint, square / F[variable], self._m)[self._bare]
+        self._values[self._pivot_entries[self._bare]] = (EAGER_PIVOT if self.is_eager else BARE_PIVOT) * bare
         if self.is_eager:
-            self._values[self._pivot_entries(np.arange(self._m, self._known))] = -EAGER_PIVOT * F
+            self._values[self._pivot_entries[self._m : self._known]] = -EAGER_PIVOT * F
 
     def _raise_tiny_pivots(self) -> None:
         rows = np.unique(self._free[0])
         size = self._diagonal[self._place[rows]]
         least = TINY_PIVOT * np.median(size)
-        self._values[self._pivot_entries(rows[size < least])] = self._diagonal[self._place[rows[size < least]]] = least
+        self._values[self._pivot_entries[rows[size < least]]] = self._diagonal[self._place[rows[size < least]]] = least
 
-    def _pivot_entries(self, unknowns: Ints) -> Ints:
-        place, nodes = self._place[unknowns], self._nodes
+    @cached_property
+    def _pivot_entries(self) -> Ints:
+        """Where the panels hold the diagonal entry of each unknown."""
+        place, nodes = self._place, self._nodes
         k = nodes.owner[place]
         return nodes.start[k] + (place - nodes.column[k]) * (nodes.first[k + 1] - nodes.first[k] + 1)
 

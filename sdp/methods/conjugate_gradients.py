@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sdp.arrays import Floats, norm
+from sdp.arrays import Floats, norm, run_numbers
 from sdp.methods.iterate import Iterate
 from sdp.presolve.reduced import Reduced
 
@@ -51,7 +51,7 @@ class ConjugateGradients:
         removed = np.inf if point.has_interior else INFEASIBLE_ACCURACY * norm(miss_weight * point.primal_residual)
         self._miss_weight, self._allowed_miss = miss_weight, min(ACCURACY, removed)
         X, layout, A = point.X, self._reduced.cone.blocks, self._reduced.A.rows
-        block = np.repeat(np.arange(len(layout.side)), np.diff(layout.first))
+        block = run_numbers(layout.first)
         r, c = (layout.start[block] + index * (layout.side[block] + 1) for index in (layout.row, layout.column))
         weight = (X[r] * Z[c] + X[c] * Z[r]) * np.where(r == c, 0.5, 1.0)
         self._diagonal = np.add.reduceat(A.value**2 * weight[A.column], A.first[:-1])  # exact for diagonal X and Z

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdp.arrays import Floats, floats, norm, totals
+from sdp.arrays import Floats, floats, norm, run_numbers, totals
 from sdp.cones.cone import Cone, Factor
 from sdp.presolve.postsolve import Snapshot
 from sdp.presolve.reduced import Reduced
@@ -81,7 +81,7 @@ def _iterate(reduced: Reduced, X: _Factored, u: Floats, y: Floats, S: _Factored,
 def starting_point(reduced: Reduced, dual_start: float = BOLD_START, primal_start: float = START_X) -> Iterate:
     """Multiples of the identity, large enough to dominate a solution of the size that the data suggest."""
     cone, A, m = reduced.cone, reduced.A.rows, len(reduced.b)
-    row_norm = np.sqrt(totals(np.repeat(np.arange(m), np.diff(A.first)), A.value**2, m))
+    row_norm = np.sqrt(totals(run_numbers(A.first), A.value**2, m))
     primal = primal_start * max(1.0, cone.matrices.widest**0.5 * np.abs(floats(reduced.b) / row_norm).max(initial=0.0))
     dual, identity = dual_start * max(1.0, norm(reduced.c)), cone.identity()
     return resumed(reduced, Snapshot(cone.expand(primal * identity), 0 * identity, np.zeros(m), dual * identity))

@@ -76,6 +76,8 @@ def _batches(row: Ints, column: Ints, count: int) -> list[Ints]:
             break
         peeled[row[private]] = True
         left = ~peeled[row]
+        if not left.any():
+            return []
         entries, row, column = entries[left], row[left], column[left]
     if count - peeled.sum() <= BATCH or not len(entries):
         return [entries] if len(entries) else []

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdp.arrays import Floats, Ints, floats, offsets, ranges, totals
-from sdp.problem import Entries, FreeEntries, Problem, lexicographic_order
+from sdp.arrays import Floats, Ints, floats, offsets, ranges, run_starts, totals
+from sdp.problem import Entries, FreeEntries, Problem, lexicographic_key
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,8 @@ def merge_differences(problem: Problem) -> tuple[Problem, Differences]:
     c = np.append(problem.c, totals(variable[priced], value[priced], count))
     further = (constraint[coupled], len(problem.c) + variable[coupled], value[coupled])
     B: list[np.ndarray] = [np.concatenate(columns) for columns in zip(problem.B, further, strict=True)]
-    order = lexicographic_order(B[:2], (m, len(c)))
-    A, C = Entries._make(column[~in_A] for column in A), Entries._make(column[~in_C] for column in C)
+    order = lexicographic_key(B[:2], (m, len(c))).argsort(kind="stable")
+    A, C = (Entries._make(column[stays] for column in M) for M, stays in ((A, ~in_A), (C, ~in_C)))
     free = FreeEntries._make(column[order] for column in B)
     return Problem(problem.blocks, problem.b, A, C, free, c, problem.second_order), found
 
@@ -70,14 +70,16 @@ def merge_differences(problem: Problem) -> tuple[Problem, Differences]:
 def _opposite_columns(row: Ints, column: Ints, value: Floats) -> Ints:
     """Disjoint pairs of columns that add up to zero. A random projection proposes them; their entries decide."""
     image = totals(column, floats(value) * np.sin(row + 1.0), 0)
-    positive, negative = (image > 0).nonzero()[0], (image < 0).nonzero()[0]
-    _, p, q = np.intersect1d(image[positive], -image[negative], return_indices=True)
-    pairs = np.array([positive[p], negative[q]])
-    if not len(p):
+    ranked = image.argsort(kind="stable")
+    image = image[ranked]
+    p = run_starts(image)
+    q = image.searchsorted(-image[p]) % max(len(image), 1)
+    pairs = ranked[np.array([p, q])[:, (image[p] > 0) & (image[q] == -image[p])]]
+    if not pairs.size:
         return pairs
     count, order = np.bincount(column), column.argsort(kind="stable")
     pairs = pairs[:, count[pairs[0]] == count[pairs[1]]]
     lengths = count[pairs[0]]
-    left, right = (order[ranges(offsets(count)[side], lengths)] for side in pairs)
+    left, right = (order[ranges(first, lengths)] for first in offsets(count)[pairs])
     differs = (row[left] != row[right]) | (floats(value[left] + value[right]) != 0)
     return pairs[:, ~np.logical_or.reduceat(differs, offsets(lengths)[:-1])]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdp.arrays import Floats, Ints, offsets, stable_order
+from sdp.arrays import Floats, Ints, offsets, run_numbers, stable_order
 from sdp.kernels import sparse
 
 DENSE_SHARE, FEWEST_DENSE = 0.4, 4000
@@ -14,7 +14,7 @@ class Operator:
 
     def __init__(self, rows: sparse.Rows, width: int, board: Ints) -> None:
         self.rows, self._height, self._width, self._board = rows, len(rows.first) - 1, width, board
-        self._dense, row = None, np.repeat(np.arange(self._height), rows.first[1:] - rows.first[:-1])
+        self._dense, row = None, run_numbers(rows.first)
         if len(rows.value) >= max(DENSE_SHARE * self._height * width, FEWEST_DENSE):
             self._dense = np.zeros((self._height, width))
             self._dense[row, rows.column] = rows.value

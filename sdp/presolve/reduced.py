@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdp.accuracy import dual_size, primal_size
-from sdp.arrays import Flags, Floats, Ints, floats, offsets, stable_order
+from sdp.arrays import Flags, Floats, Ints, floats, offsets, run_lengths, stable_order
 from sdp.cones.cone import Cone
 from sdp.cones.rank_one import RankOne, find_rank_one
 from sdp.cones.second_order import SecondOrder
@@ -22,7 +22,7 @@ from sdp.kernels.blocks import Blocks
 from sdp.presolve.dependence import find_dependence
 from sdp.presolve.differences import Differences, merge_differences
 from sdp.presolve.operator import Operator
-from sdp.presolve.scaling import Units, largest, power_of_two
+from sdp.presolve.scaling import Units, largest, magnitude
 from sdp.presolve.splitting import Splitting, split
 from sdp.problem import Problem
 
@@ -78,7 +78,7 @@ class _Matrix(NamedTuple):
 
 
 def _column_units(units: Units, splitting: Splitting, layout: Blocks, differences: Differences) -> Floats:
-    d, corner = units.side[splitting.order], np.repeat(offsets(layout.side)[:-1], np.diff(layout.first))
+    d, corner = units.side[splitting.order], np.repeat(offsets(layout.side)[:-1], run_lengths(layout.first))
     merged = units.side[splitting.corners[differences.block[0]] + differences.index[0]]
     slots = d[corner + layout.row] * d[corner + layout.column]
     return np.concatenate([slots, units.side[splitting.cone_rows] ** 2, units.free, merged**2])
@@ -120,7 +120,7 @@ def presolve(
     value, in_B = A.value / row_scale[row], slice(len(slot), None)
     unit[slots:] /= largest(B.variable, floats(value[in_B]) * unit[column[in_B]], len(problem.c))
     A, b, c = A._replace(value=value * unit[column]), problem.b / row_scale, c * unit
-    primal_scale, dual_scale = (float(power_of_two(np.abs(floats(v)).max(initial=0.0))) for v in (b, c))
+    primal_scale, dual_scale = magnitude(floats(b)), magnitude(floats(c))
     b, c = b / primal_scale, c / dual_scale
 
     reach = max(layout.side.max(initial=0) ** 2, np.bincount(column).max(initial=0))

@@ -3,6 +3,7 @@
 Newton directions do not depend on units, but the starting point does, and so does any test that compares norms.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -35,16 +36,17 @@ class Units(NamedTuple):
     """The binary digits between the largest and the smallest variable."""
 
 
-def power_of_two(size: Floats | float, least: float = 1e-150) -> Floats:
-    """The power of two at or just below each size, or 1 if that is so small that products would underflow."""
-    return np.where(np.asarray(size) > least, np.ldexp(0.5, np.frexp(size)[1]), 1.0)
+def magnitude(values: Floats, least: float = 1e-150) -> float:
+    """The power of two at or just below the largest magnitude, or 1 if that is so small that products underflow."""
+    size = float(np.abs(values).max(initial=0.0))
+    return math.ldexp(0.5, math.frexp(size)[1]) if size > least else 1.0
 
 
 def largest(index: Ints, value: Floats, count: int) -> Floats:
-    """The largest magnitude at each index, as a power of two."""
+    """The largest magnitude at each index, as a power of two; 1 if there is none."""
     size = np.zeros(count)
     np.maximum.at(size, index, np.abs(value))
-    return power_of_two(size, 0.0)
+    return np.where(size > 0.0, np.ldexp(0.5, np.frexp(size)[1]), 1.0)
 
 
 def natural_units(problem: Problem) -> Units:
@@ -72,7 +74,7 @@ def natural_units(problem: Problem) -> Units:
     d = np.exp2(np.rint(exponent - (low + high) / 2).clip(-WIDEST, WIDEST))
     data = slice(len(value) - len(in_b))
     size = largest(row[data], value[data] * d[left[data]] * d[right[data]], m + 1)
-    primal = float(power_of_two(np.abs(problem.b / size[:m]).max(initial=0.0), 0.0))
+    primal = magnitude(problem.b / size[:m], 0.0)
     return Units(d[owner], d[sides:] ** 2, size[:m], primal, float(size[m]), 2.0 * (high - low))
 
 

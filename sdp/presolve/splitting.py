@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sdp.arrays import Floats, Ints, offsets, ranges, run_starts
+from sdp.arrays import Floats, Ints, offsets, ranges, run_lengths, run_numbers, run_starts
 from sdp.kernels import sparse
 from sdp.kernels.blocks import Blocks
 from sdp.memory import require_for_blocks
@@ -70,7 +70,7 @@ def split(problem: Problem) -> tuple[Splitting, Blocks, Ints, Ints]:
     order = touched.nonzero()[0]
     order = order[root[order].argsort(kind="stable")]
     bounds = np.append(run_starts(root[order]), len(order))
-    side = bounds[1:] - bounds[:-1]
+    side = run_lengths(bounds)
     require_for_blocks(problem.blocks, side)
 
     start, block = offsets(side**2), np.repeat(np.arange(len(side)), side)
@@ -93,5 +93,5 @@ def _slots(side: Ints, start: Ints, places: list[Ints], further: int) -> tuple[B
     slot_at = np.empty(len(used), np.int64)
     slot_at[slots] = np.arange(len(slots))
     first = np.searchsorted(slots, start)
-    owner = np.repeat(np.arange(len(side)), first[1:] - first[:-1])
+    owner = run_numbers(first)
     return Blocks(side, start, first, *np.divmod(slots[: first[-1]] - start[owner], side[owner])), slot_at

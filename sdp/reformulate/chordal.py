@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from sdp.arrays import Flags, Floats, Ints, offsets, pairs_within, run_starts, totals
+from sdp.arrays import Flags, Floats, Ints, offsets, pairs_within, run_lengths, run_starts, totals
 from sdp.patterned import Patterned
 from sdp.problem import Entries, Problem
 from sdp.reformulate.cliques import Tree, clique_trees
@@ -61,7 +61,7 @@ def _decomposition(side: int, entries: Entries) -> Replacement | None:
     ends = (below, one), (tree.parent[below], -one)
     links = joined((link, *copies.local(k, row, column), sign) for k, sign in ends)
     moved = Entries(entries.constraint, *copies.local(clique, entries.row, entries.column), entries.value)
-    return Replacement(np.diff(copies.bounds).tolist(), moved, partial(_restore, tree, copies), links)
+    return Replacement(run_lengths(copies.bounds).tolist(), moved, partial(_restore, tree, copies), links)
 
 
 def _assigned(entries: Entries, tree: Tree, copies: "_Copies") -> Ints:
@@ -112,7 +112,7 @@ class _Copies:
 
 
 def _restore(tree: Tree, copies: _Copies, X: list[Floats], S: list[Floats]) -> tuple[Patterned, Patterned]:
-    width, key = np.diff(copies.bounds), copies.row * copies.side + copies.column
+    width, key = run_lengths(copies.bounds), copies.row * copies.side + copies.column
     clique, i, j = copies.local(copies.clique, copies.row, copies.column)
     place = offsets(width**2)[clique] + i * width[clique] + j
     x, s = (np.concatenate([block.ravel() for block in blocks])[place] for blocks in (X, S))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdp.arrays import Flags, Floats, Ints, offsets, ranges, totals
+from sdp.arrays import Flags, Floats, Ints, floats, offsets, ranges, totals
 from sdp.kernels import sparse
 from sdp.reformulate.effort import VISIT, block_effort
 from sdp.reformulate.orders import eliminations
@@ -41,7 +41,7 @@ class Tree(NamedTuple):
         below = totals(self.parent + 1, links, len(links) + 1)[1:]
         front = links + below + passing
         linking = below * (front**2 - front * below + below**2 / 3) + VISIT * (links + below) * front
-        return float((block_effort(np.bincount(self.home) + self.shared) + linking).sum())
+        return float((block_effort(floats(np.bincount(self.home) + self.shared)) + linking).sum())
 
 
 def clique_trees(side: int, row: Ints, column: Ints) -> tuple[Tree, Tree]:

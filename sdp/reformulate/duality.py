@@ -13,7 +13,7 @@ import numpy as np
 from sdp.arrays import Flags, Floats, Ints, offsets, pairs_within
 from sdp.hermitian import as_complex, as_real
 from sdp.patterned import dense
-from sdp.problem import Entries, Problem, lexicographic_order
+from sdp.problem import Entries, Problem, lexicographic_key
 from sdp.reformulate.entries import OBJECTIVE, all_entries, joined, selected
 from sdp.reformulate.reformulation import Reformulation
 from sdp.solution import Point
@@ -31,7 +31,7 @@ def hermitian_blocks(problem: Problem) -> Flags:
             break
         entries = selected(entries, possible[entries.block])
         twin, side = _twins(entries, sizes), int(sizes.max())
-        twin = selected(twin, lexicographic_order(twin[:4], (len(problem.b) + 1, len(sizes), side, side)))
+        twin = selected(twin, lexicographic_key(twin[:4], (len(problem.b) + 1, len(sizes), side, side)).argsort())
         possible[entries.block[np.logical_or.reduce([a != b for a, b in zip(entries, twin, strict=True)])]] = False
     return possible
 
