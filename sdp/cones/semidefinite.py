@@ -59,7 +59,7 @@ class Semidefinite:
         scratch = np.empty(threads * max(dense.scratch_size(self.widest), steps.scratch_size(self.widest)))
         self.crew = blocks.Crew(team.new_board(threads), *_groups(layout.side, threads), scratch, np.empty(self.length))
         is_sought = self.may_be_sparse and self.widest >= ALWAYS_DENSE
-        self.sparsity = find_sparsity(layout) if is_sought else dense_everywhere(layout)
+        self.sparsity = find_sparsity(layout, threads) if is_sought else dense_everywhere(layout)
         self._neighbours = _neighbours(layout) if self.widest >= products.LISTED_SIDE else _NO_NEIGHBOURS
         self._plan = self.crew, layout, self.sparsity
         self._failed, self._steps = np.zeros(1, np.int64), np.empty(2 * len(self.crew.begin))

@@ -26,7 +26,7 @@ def dense_everywhere(layout: Blocks) -> Sparsity:
     return Sparsity(_NO_NODES, np.zeros(len(layout.first), np.int64), _NOTHING, _NOTHING, np.zeros(0), _NOTHING)
 
 
-def find_sparsity(layout: Blocks) -> Sparsity:
+def find_sparsity(layout: Blocks, threads: int) -> Sparsity:
     side, slots = layout.side, run_lengths(layout.first)
     candidates = ((side >= ALWAYS_DENSE) & (slots - side <= DENSEST * side**2)).nonzero()[0].tolist()
     found = {k: factor for k in candidates if (factor := _sparse_factor(layout, k))}
@@ -44,7 +44,7 @@ def find_sparsity(layout: Blocks) -> Sparsity:
     width, start, height, rows, place = map(np.concatenate, zip(*parts, strict=True))
     owner = np.repeat(np.arange(len(width)), width)
     nodes = Supernodes(offsets(width), start, offsets(height), rows, owner, np.ones(len(width)))
-    return Sparsity(nodes, offsets(count), place, entry, np.zeros(corner), np.empty(corner, np.int64))
+    return Sparsity(nodes, offsets(count), place, entry, np.zeros(corner), np.empty(threads * corner, np.int64))
 
 
 def _sparse_factor(layout: Blocks, k: int) -> tuple[Ints, Supernodes] | None:

@@ -24,7 +24,7 @@ class Sparsity(NamedTuple):
     """Block k is factored in the supernodes from `first[k]` up to `first[k + 1]`, or densely if there are none.
 
     The rows of all such blocks are numbered through, and row i has `place[i]` in the factor. The value in slot e goes
-    to `entry[e]` of the panels. `size` and `positions` are workspace, with an entry for each row.
+    to `entry[e]` of the panels. The workspace has a `size` for each row, and as many `positions` for each thread.
     """
 
     nodes: Supernodes
@@ -93,7 +93,7 @@ def _factor_group(
             clear(nodes.start[end - 1] + last * last - nodes.start[begin], u)
             for e in range(first, first + slots):
                 U[sparsity.entry[e]] = s[e]
-            work = spare_of(crew, blocks, group), scratch, at(sparsity.positions, nodes.column[begin])
+            work = spare_of(crew, blocks, group), scratch, sparsity.positions
             is_definite = ldl.eliminate(team, nodes, begin, end, at(U, 0), at(sparsity.size, 0), 0.0, False, *work)
         else:
             scatter(n, slots, row, column, at(s, first), u)

@@ -95,8 +95,8 @@ def _assemble_batch(
         put_lanes(totals, q % 8, sums)
         if q % 8 == 7 or q + 1 == count:
             transpose(q % 8 + 1, size, totals, LANES, at(update, q - q % 8), count)
-    rows, positions = at(pieces.place, batch), own(team, room.positions)
-    subtract_columns(nodes, size, count, rows, update, at(values, 0), at(diagonal, 0), positions)
+    rows = at(pieces.place, batch)
+    subtract_columns(team, 0, nodes, count, rows, update, at(values, 0), at(diagonal, 0), room.positions)
 
 
 @kernel

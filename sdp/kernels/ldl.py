@@ -10,8 +10,9 @@ from sdp.arrays import Floats, Ints
 from sdp.kernels import dense
 from sdp.kernels.blas import LOWER, dpstrf
 from sdp.kernels.jit import Pointer, at, helper, inlined, kernel
-from sdp.kernels.packs import clear, load, plus, prefetch, scale, store
+from sdp.kernels.packs import LANES, clear, load, plus, prefetch, scale, store
 from sdp.kernels.packs import width as pack_width
+from sdp.kernels.team import job, own, share, team_for
 from sdp.kernels.tiles import substitute
 
 SMALL_PANEL = 100
@@ -45,18 +46,15 @@ def supernode(nodes: Supernodes, k: int, values: Pointer) -> tuple[int, int, Poi
 
 @helper
 def subtract_columns(
-    nodes: Supernodes,
-    columns: int,
-    n: int,
-    rows: Pointer,
-    update: Pointer,
-    values: Pointer,
-    size: Pointer,
-    place: Pointer,
-) -> None:
-    """Subtract the first columns of an n x n lower triangle, over the given rows, from the panels that hold them."""
-    target = -1
-    for j in range(columns):
+    team: Pointer, band: int, nodes: Supernodes, n: int, rows: Pointer, update: Pointer, values: Pointer, size: Pointer,
+    positions: Ints,
+) -> None:  # fmt: skip
+    """Subtract a band of columns of an n x n lower triangle, over the given rows, from the panels that hold them.
+
+    `positions` has room for n numbers for each thread.
+    """
+    target, place = -1, own(team, positions)
+    for j in range(band * LANES, min((band + 1) * LANES, n)):
         k = nodes.owner[rows[j]]
         if k != target:
             target, theirs, position = k, at(nodes.rows, nodes.first[k]), 0
@@ -78,6 +76,27 @@ def subtract_columns(
         size[rows[j]] = max(size[rows[j]], abs(column[place[j]]))
 
 
+@inlined
+def _subtract(
+    team: Pointer,
+    nodes: Supernodes,
+    n: int,
+    rows: Pointer,
+    update: Pointer,
+    values: Pointer,
+    size: Pointer,
+    place: Ints,
+) -> None:
+    work = job(subtract_columns, (nodes, n, rows, update, values, size, place))
+    share(team_for(team, 30 * n * n), -(-n // LANES), work)
+
+
+@helper
+def _clear_column(_: Pointer, j: int, n: int, update: Pointer) -> None:
+    top = j & -LANES
+    clear(n - top, at(update, j * n + top))
+
+
 @helper
 def _eliminate_column(rest: int, column: Pointer, sign: float, update: Pointer) -> bool:
     """Factor a panel of one column, and form its update."""
@@ -91,16 +110,17 @@ def _eliminate_column(rest: int, column: Pointer, sign: float, update: Pointer) 
 
 
 @kernel
-def subtract(nodes: Supernodes, rows: Ints, update: Floats, values: Floats, size: Floats, place: Ints) -> None:
+def subtract(
+    board: Ints, nodes: Supernodes, rows: Ints, update: Floats, values: Floats, size: Floats, place: Ints
+) -> None:
     """Subtract a lower triangle over these rows, which form a clique, from K. For `size`, see `factor`."""
-    n = len(rows)
-    subtract_columns(nodes, n, n, at(rows, 0), at(update, 0), at(values, 0), at(size, 0), at(place, 0))
+    _subtract(at(board, 0), nodes, len(rows), at(rows, 0), at(update, 0), at(values, 0), at(size, 0), place)
 
 
 @helper
 def eliminate(
     team: Pointer, nodes: Supernodes, begin: int, end: int, values: Pointer, size: Pointer, shift: float,
-    is_single: bool, update: Pointer, scratch: Pointer, place: Pointer,
+    is_single: bool, update: Pointer, scratch: Pointer, place: Ints,
 ) -> bool:  # fmt: skip
     """`factor`, for these supernodes."""
     for k in range(begin, end):
@@ -116,9 +136,9 @@ def eliminate(
         elif not dense.cholesky(team, width, height, panel, is_single, scratch):
             return False
         elif rest:
-            clear(rest * rest, update)
+            share(team_for(team, 30 * rest * rest), rest, job(_clear_column, (rest, update)))
             dense.add_square(team, rest, width, sign, at(panel, width), height, is_single, update, scratch)
-        subtract_columns(nodes, rest, rest, at(rows, width), update, values, size, place)
+        _subtract(team, nodes, rest, at(rows, width), update, values, size, place)
     return True
 
 
@@ -132,7 +152,7 @@ def factor(
     `size` starts as the magnitude of K's diagonal and follows the largest that each diagonal entry reaches.
     That is the scale of its rounding error, and each pivot is moved away from zero by `shift` times it.
     """
-    work = at(update, 0), at(scratch, 0), at(place, 0)
+    work = at(update, 0), at(scratch, 0), place
     return eliminate(at(board, 0), nodes, 0, len(nodes.sign), at(values, 0), at(size, 0), shift, is_single, *work)
 
 

@@ -115,4 +115,4 @@ class Assembly:
             lanes.assemble(self._room, self._layout, self.pieces, self._crowded, self._nodes, X, Z, *out)
         if self._dense:
             self._dense.negate(X, Z, self.board, self.update, self.scratch)
-            ldl.subtract(self._nodes, self._dense.rows, self.update, *out, self.positions)
+            ldl.subtract(self.board, self._nodes, self._dense.rows, self.update, *out, self.positions)

@@ -102,8 +102,9 @@ def _step(
 
 def _reduction(point: Iterate, d: Direction, a: float, b: float) -> float:
     """The factor, between 0 and 1, by which steps of these lengths multiply mu."""
-    before, after = float(point.s.dot(point.x)), float((point.s + b * d.s).dot(point.x + a * d.x))
-    return min(after / before, 1.0) if after > 0.0 and before > 0.0 else 0.0
+    before = point.s.dot(point.x)
+    after = float(before + a * point.s.dot(d.x) + b * (d.s.dot(point.x) + a * d.s.dot(d.x)))
+    return min(after / float(before), 1.0) if after > 0.0 and before > 0.0 else 0.0
 
 
 def _sides(reduced: Reduced, point: Iterate, tolerance: float, is_strained: bool) -> list[_Side]:

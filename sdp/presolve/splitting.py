@@ -52,7 +52,9 @@ class Splitting:
                 result.append(np.zeros((size, size), dense.dtype))
                 for k in range(first, end):
                     rows = self.order[bounds[k] : bounds[k + 1]] - corner
-                    result[-1][rows[:, None], rows] = dense[start[k] : start[k + 1]].reshape(len(rows), -1)
+                    run = slice(rows[0], rows[-1] + 1)
+                    where = (run, run) if len(rows) == run.stop - run.start else (rows[:, None], rows)
+                    result[-1][where] = dense[start[k] : start[k + 1]].reshape(len(rows), -1)
         return result
 
 
