@@ -9,12 +9,14 @@ from __future__ import annotations
 
 import argparse
 import math
+import statistics
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain
 from pathlib import Path
+from timeit import timeit
 from typing import TypeVar
 
 import clarabel
@@ -29,6 +31,7 @@ from exact.text.files import write_text
 
 T = TypeVar("T")
 REPEATS = 3
+BAND_SIDES, BAND_TURNS = (2_000, 20_000), 9
 
 
 def _timed(run: Callable[[], T], repeats: int = REPEATS) -> tuple[float, T]:
@@ -69,22 +72,32 @@ def _least_squares(rows: int = 1000, unknowns: int = 20) -> Iterator[str]:
         yield f"| {name} | {seconds:.3f} | {abs(value / optimum - 1):.0e} |"
 
 
-def _band_row(side: int) -> str:
-    """Minimise the sum of y with diag(y) + M psd. Tracing the memory is slow, so it has a run of its own."""
+def _band(side: int) -> Callable[[], sdp.Solution]:
+    """Minimise the sum of y with diag(y) + M psd."""
     M, index = sparse.triu(band(side, np.random.default_rng(0))), np.arange(side)
     A, C = (index, 0 * index, index, index, -np.ones(side)), (0 * M.row, M.row, M.col, M.data)
-    solve = partial(sdp.solve, sdp.Problem.from_entries([side], -np.ones(side), A=A, C=C), threads=1)
-    seconds, solution = _timed(solve)
-    tracemalloc.start()
-    solve()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return f"| {side} | {solution.status} | {solution.iterations} | {seconds:.3f} | {peak / 1e6:.1f} |"
+    return partial(sdp.solve, sdp.Problem.from_entries([side], -np.ones(side), A=A, C=C), threads=1)
 
 
 def _banded() -> Iterator[str]:
+    """The sides take turns, and a short solve is repeated until its turn is as long, so that both meet the same load.
+
+    Tracing the memory is slow, so it has a run of its own.
+    """
     yield "| Side of a banded LMI | Status | Iterations | Seconds | Peak MB allocated |\n|---:|---|---:|---:|---:|"
-    yield from map(_band_row, (2_000, 20_000))
+    solvers = {side: _band(side) for side in BAND_SIDES}
+    seconds: dict[int, list[float]] = {side: [] for side in BAND_SIDES}
+    for _ in range(BAND_TURNS):
+        for side, solve in solvers.items():
+            repeats = max(BAND_SIDES) // side
+            seconds[side].append(timeit(solve, "gc.enable()", time.process_time, repeats) / repeats)
+    for side, solve in solvers.items():
+        tracemalloc.start()
+        solution = solve()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        median = statistics.median(seconds[side])
+        yield f"| {side} | {solution.status} | {solution.iterations} | {median:.3f} | {peak / 1e6:.1f} |"
 
 
 def _clarabel_forms(problem: sdp.Problem) -> Iterator[tuple]:

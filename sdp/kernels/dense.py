@@ -11,7 +11,7 @@ from sdp.kernels.packs import (
     load,
     look_ahead,
     plus,
-    prefetch,
+    prefetch_pack,
     singles,
     store,
     store_singles,
@@ -66,8 +66,7 @@ def _copy_strip(
     """If it divides, then by the transpose of the triangle that B follows, and in B too."""
     j, own = strip * width(), at(strips, strip * width() * rows)
     for i in range(rows):
-        prefetch(at(b, i * ld + j + width() + 7))
-        prefetch(at(b, i * ld + j + width() + 15))
+        prefetch_pack(at(b, i * ld + j + width() + 7))
         store(at(own, i * width()), width(), load(at(b, i * ld + j), n - j))
     if divides:
         substitute(rows, width(), at(b, -rows), 1, ld, own, width())
@@ -84,8 +83,7 @@ def _add_tiles(
     """Add the product of two strips to a pack's columns of C, by 4 rows at a time or by 8."""
     for i in range(0, min(width(), rows), tall):
         for k in range(i, i + tall):
-            prefetch(at(c, k * ld + width()))
-            prefetch(at(c, k * ld + width() + 8))
+            prefetch_pack(at(c, k * ld + width()))
         upper = lower = no_tile(right)
         for k in range(0, depth * width(), width()):
             row = load(at(right, k), width())

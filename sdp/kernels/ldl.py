@@ -10,7 +10,7 @@ from sdp.arrays import Floats, Ints
 from sdp.kernels import dense
 from sdp.kernels.blas import LOWER, dpstrf
 from sdp.kernels.jit import Pointer, at, helper, inlined, kernel
-from sdp.kernels.packs import LANES, clear, load, plus, prefetch, scale, store
+from sdp.kernels.packs import LANES, clear, load, plus, prefetch_pack, scale, store
 from sdp.kernels.packs import width as pack_width
 from sdp.kernels.team import job, own, share, team_for
 from sdp.kernels.tiles import substitute
@@ -66,8 +66,7 @@ def subtract_columns(
         column, source = at(values, nodes.start[k] + place[j] * height), at(update, j * n)
         for i in range(j, n, pack_width()):
             count, run = min(pack_width(), n - i), at(column, place[i])
-            prefetch(at(run, height))
-            prefetch(at(run, height + 8))
+            prefetch_pack(at(run, height))
             if place[i + count - 1] - place[i] == count - 1 > LONG_RUN:
                 store(run, count, plus(load(run, count), -1.0, load(at(source, i), count)))
                 continue

@@ -13,8 +13,8 @@ Pack = Any
 LANES = 32
 """The length of a long pack, which is a multiple of that of an ordinary one."""
 
-AHEAD = 1024
-"""How many numbers before their use `look_ahead` asks for them."""
+SHORT_RUN, AHEAD = 256, 1024
+"""`look_ahead` asks for runs of up to the first length, and the second number of places before their use."""
 
 
 def _code() -> Any:
@@ -90,9 +90,15 @@ def aligned(_: Any, pointer: Any) -> Any:
 
 
 @intrinsic
-def prefetch(_: Any, pointer: Any) -> Any:
+def _prefetch(_: Any, pointer: Any) -> Any:
     """Start to fetch this cache line, which need not exist."""
     return _code().prefetch(pointer)
+
+
+@inlined
+def prefetch_pack(x: Pointer) -> None:
+    for i in range(0, width(), 8):
+        _prefetch(at(x, i))
 
 
 @inlined
@@ -101,8 +107,8 @@ def look_ahead(n: int, x: Pointer, direction: int) -> None:
 
     The processor does that by itself only for long runs.
     """
-    for i in range(0, n if n <= AHEAD // 4 else 0, 8):
-        prefetch(at(x, direction * AHEAD + i))
+    for i in range(0, n if n <= SHORT_RUN else 0, 8):
+        _prefetch(at(x, direction * AHEAD + i))
 
 
 @inlined

@@ -17,7 +17,7 @@ from typing import NamedTuple
 from sdp.arrays import Floats, Ints
 from sdp.kernels.jit import Pointer, at, helper, inlined, kernel
 from sdp.kernels.ldl import Supernodes
-from sdp.kernels.packs import AHEAD, aligned, clear, load, plus, prefetch, store, width
+from sdp.kernels.packs import aligned, clear, copy, load, look_ahead, plus, prefetch_pack, store, width
 from sdp.kernels.sparse import Rows
 from sdp.kernels.team import job, own, share, team_for
 from sdp.kernels.tiles import multiply
@@ -29,6 +29,9 @@ RANK_ONE_ERROR = 1e-15
 
 FULL_PIECE = 10
 """A piece by rows is multiplied as a dense matrix once it has more than one in this many entries."""
+
+SHORT_COLUMN = 48
+"""Such a column is moved entry by entry. The next one would have to wait for packs that were written just before."""
 
 
 Entries = tuple[Pointer, Pointer, Pointer, Pointer]
@@ -214,6 +217,9 @@ def _assemble_column(
             for e in range(end - first):
                 out[owner[e]] += factor * weight[e]
             continue
+        for direction in range(-1, 2 if p + 1 == pieces.end[k] else -1, 2):  # a chain is eliminated from either end
+            look_ahead(n * n, x, direction)
+            look_ahead(n * n, z, direction)
         entries, (ld, u, v, product) = pieces.first[p + 1] - first, matrices(n, scratch)
         terms = fill_terms(pieces.form[p], n, entries, row, column, weight, x, z, u, v, product, term_of)
         if (end - first) * (terms - 0.7) > n * n * (terms + 4) / 24 + 100:
@@ -228,16 +234,15 @@ def _assemble_column(
     k = nodes.owner[j]
     height, local = nodes.first[k + 1] - nodes.first[k], j - nodes.column[k]
     rows, target = at(nodes.rows, nodes.first[k]), at(values, nodes.start[k] + local * height)
-    ahead = AHEAD if height < AHEAD // 8 else height
+    look_ahead(height, target, 1)
     for i in range(local, height, width()):
-        prefetch(at(target, ahead + i))
-        prefetch(at(target, ahead + i + 8))
-        count = min(width(), height - i)
-        if rows[i + count - 1] - rows[i] == count - 1:
-            store(at(target, i), count, load(at(out, rows[i]), count))
-            store(at(out, rows[i]), count, load(out, 0))
+        end = min(i + width(), height)
+        prefetch_pack(at(target, height + i))
+        if height > SHORT_COLUMN and rows[end - 1] - rows[i] == width() - 1 == end - 1 - i:
+            copy(width(), at(out, rows[i]), at(target, i))
+            clear(width(), at(out, rows[i]))
             continue
-        for r in range(i, i + count):
+        for r in range(i, end):
             target[r], out[rows[r]] = out[rows[r]], 0.0
 
 
