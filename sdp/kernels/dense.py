@@ -48,6 +48,7 @@ def _small_cholesky(n: int, a: Pointer, lda: int) -> bool:
             substitute(j, count, a, 1, lda, at(a, j), lda)
             multiply(count, count, j, -1.0, at(a, j), 1, lda, at(a, j), lda, True, corner, lda)
         for i in range(count):
+            look_ahead(lda, at(a, (j + i) * lda), 1)
             row, pivot = load(at(corner, i * lda), count), corner[i * lda + i]
             for k in range(i):
                 above = corner[k * lda + i]
