@@ -25,12 +25,15 @@ EXPECTED = sdp.standard_form(
 
 @pytest.fixture(scope="module")
 def path(tmp_path_factory):
+    sdp.warm_up()  # or short files would all be read without the kernel
     return tmp_path_factory.mktemp("sdpa") / "problem.dat-s"
 
 
 def read(path, content):
     path.write_bytes(content if isinstance(content, bytes) else content.encode(errors="surrogatepass"))
-    return sdp.read_sdpa(path)
+    problem = sdp.read_sdpa(path)
+    assert same(problem, sdp.read_sdpa(path, exact=True))  # which is read without the kernel
+    return problem
 
 
 SPELLINGS = {
@@ -177,3 +180,9 @@ def test_the_order_of_the_entries_makes_no_difference(tmp_path, zero):
         assert [column.tolist() for column in problem.C] == [[0], [0], [0], [1], [1.5]]
         indices = [[0, 0, 1, 1], [0, 1, 0, 1], [0, 1, 0, 0], [0, 1, 1, 0]]
         assert [column.tolist() for column in problem.A] == [*indices, [2, 1e-3, 4, 5]]
+
+
+def test_entries_are_ordered_though_their_places_outnumber_the_integers(path):
+    side = 2**31 - 1
+    problem = read(path, f"2\n1\n-{side}\n1 1\n2 1 {side} {side} 1\n1 1 {side} {side} 2\n2 1 1 1 3\n")
+    assert [problem.A.constraint.tolist(), problem.A.value.tolist()] == [[0, 1, 1], [2, 3, 1]]

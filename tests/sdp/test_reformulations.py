@@ -13,6 +13,7 @@ from sdp.reformulate import chordal, reformulate, sides
 from sdp.reformulate.cliques import clique_trees
 from sdp.reformulate.duality import dual_of, hermitian_blocks
 from sdp.reformulate.elimination import eliminate
+from sdp.reformulate.orders import eliminations
 from sdp.reformulate.reformulation import followed
 from sdp.solution import Point
 from sdp.strategies import infeasible, planted
@@ -189,6 +190,13 @@ def test_cliques_form_a_tree_that_covers_the_pattern(side, row, column):
     assert all(any({i, j} <= clique for clique in cliques) for i, j in zip(row, column, strict=True))
     for k, (shared, parent) in enumerate(zip(separators, tree.parent, strict=True)):
         assert parent > k and set(shared) <= cliques[parent] if len(shared) else parent == -1
+
+
+def test_a_long_mesh_is_swept_however_it_is_numbered():
+    side, row, column = torus(100, 20)
+    label = np.random.default_rng(0).permutation(side)
+    _, sweep = eliminations(side, label[row], label[column])
+    assert np.count_nonzero(sweep.panel < 0) <= 3 * 20 and sweep.rest.max() <= 3 * 20
 
 
 @pytest.mark.parametrize("seed", range(4))
