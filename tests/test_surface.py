@@ -127,7 +127,7 @@ def test_the_search_logs_its_attempts(caplog):
 def test_the_package_runs_as_the_command(monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", ["verify", "--version"])
     monkeypatch.setattr("gc.freeze", lambda: None)
-    monkeypatch.setattr("verify.cli.startup.hasten", lambda is_serial: None)
+    monkeypatch.setattr("verify.cli.startup.hasten", lambda command: None)
     with pytest.raises(SystemExit, match="0"):
         runpy.run_path(str(ROOT / "verify" / "__main__.py"), run_name="__main__")
     assert capsys.readouterr().out.startswith("seawall ")

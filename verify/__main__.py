@@ -12,7 +12,7 @@ from verify.cli.startup import hasten
 
 
 def run() -> int:
-    hasten(is_serial=sys.argv[1:2] != ["solve"])
+    hasten("".join(sys.argv[1:2]))
     code = main()
     gc.freeze()  # or the interpreter would search all its objects for garbage, only to exit
     return code

@@ -16,7 +16,7 @@ from multiprocessing.connection import wait
 from typing import Any, TypeVar
 
 from exact.algebra.errors import InputError
-from exact.runtime.processes import REPORT, Child, tell_parent
+from exact.runtime.processes import REPORT, Child, can_fork, tell_parent
 
 T = TypeVar("T")
 
@@ -150,7 +150,8 @@ class Pool:
 
     def renew(self) -> None:
         """Start later tasks in new workers, which inherit what this process has loaded since the present ones began."""
-        self._outdated = {*self._busy.values(), *self._resting}
+        if can_fork():  # otherwise a new one would inherit nothing
+            self._outdated = {*self._busy.values(), *self._resting}
 
     def _live_child(self) -> Child:
         while self._resting:

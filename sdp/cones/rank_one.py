@@ -10,7 +10,7 @@ import numpy as np
 
 from sdp.arrays import Floats, Ints, run_lengths
 from sdp.kernels.blocks import Blocks
-from sdp.kernels.products import add_outer
+from sdp.kernels.products import add_rank_one
 from sdp.kernels.schur import RANK_ONE_ERROR
 from sdp.kernels.sparse import Rows
 
@@ -28,7 +28,7 @@ class RankOne(NamedTuple):
 
     def add_product(self, board: Ints, weight: float, X: Floats, T: Floats) -> None:
         """T += weight A X"""
-        add_outer(board, self.a, weight / self.pivot * (self.a @ self._block(X)), T[self.start :])
+        add_rank_one(board, self.a, weight / self.pivot * (self.a @ self._block(X)), T[self.start :])
 
     def inner(self, Z: Floats, T: Floats) -> float:
         """<A, Z T>"""

@@ -171,7 +171,7 @@ def _outer_band(_: Pointer, band: int, n: int, a: Pointer, b: Pointer, t: Pointe
 
 
 @kernel
-def add_outer(board: Ints, a: Floats, b: Floats, T: Floats) -> None:
+def add_rank_one(board: Ints, a: Floats, b: Floats, T: Floats) -> None:
     """Add a b' to the square matrix that T begins with."""
     n = len(a)
     share(team_for(at(board, 0), 30 * n * n), -(-n // BAND), job(_outer_band, (n, at(a, 0), at(b, 0), at(T, 0))))

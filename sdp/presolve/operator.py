@@ -1,5 +1,7 @@
 """Multiplying by the matrix of all constraints."""
 
+from functools import cached_property
+
 import numpy as np
 
 from sdp.arrays import Floats, Ints, offsets, run_numbers, stable_order
@@ -14,15 +16,16 @@ class Operator:
 
     def __init__(self, rows: sparse.Rows, width: int, board: Ints) -> None:
         self.rows, self._height, self._width, self._board = rows, len(rows.first) - 1, width, board
-        self._dense, row = None, run_numbers(rows.first)
+        self._dense = None
         if len(rows.value) >= max(DENSE_SHARE * self._height * width, FEWEST_DENSE):
             self._dense = np.zeros((self._height, width))
-            self._dense[row, rows.column] = rows.value
-        else:
-            order = stable_order(rows.column, width)
-            self._transposed = sparse.Rows(
-                offsets(np.bincount(rows.column, None, width)), row[order], rows.value[order]
-            )
+            self._dense[run_numbers(rows.first), rows.column] = rows.value
+
+    @cached_property
+    def _transposed(self) -> sparse.Rows:
+        first, column, value = self.rows
+        order = stable_order(column, self._width)
+        return sparse.Rows(offsets(np.bincount(column, None, self._width)), run_numbers(first)[order], value[order])
 
     def apply(self, x: Floats) -> Floats:
         """A x"""

@@ -21,12 +21,14 @@ _OURS = ("exact", "sdp", "sos", "verify", "__main__")
 """Other packages may look at the methods of their classes, so those are left alone."""
 
 
-def hasten(*, is_serial: bool) -> None:
-    """If the command runs BLAS on one thread in any case, no time goes on starting more."""
+def hasten(command: str) -> None:
+    """Only `prove` has modules patched, so that `check` runs the trusted code just as it is written."""
     gc.set_threshold(YOUNG_OBJECTS)
-    if is_serial:
+    if command != "solve":  # the others run BLAS on one thread in any case, so no time need go on starting more
         for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
             os.environ.setdefault(name, "1")
+    if command != "prove":
+        return
     if create := getattr(dataclasses, "_create_fn", None):
         vars(dataclasses)["_create_fn"] = functools.partial(_on_first_call, create)
     with suppress(Exception):  # the usual import will try again, and report what is wrong

@@ -9,7 +9,10 @@ SCRIPT = """
 import dataclasses, pickle, sys
 from verify.cli.startup import hasten
 
-hasten(is_serial=True)
+usual = dict(vars(dataclasses))
+hasten("check")
+assert vars(dataclasses) == usual and "gmpy2" not in sys.modules
+hasten("prove")
 assert "importlib.metadata" not in sys.modules
 
 @dataclasses.dataclass(frozen=True, order=True)

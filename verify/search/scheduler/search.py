@@ -59,12 +59,16 @@ def search(
     deadline = time.monotonic() + DEFAULT_SECONDS if timeout is None else began + timeout
     for name in ("numpy.ma", "numpy.random"):  # or each worker would import them on its own
         import_module(name)
+    schedule = _Search(_portfolio(system, options), account, deadline, is_alone=race.pool.jobs == 1)
     if sdp.is_warm() and (loading := time.monotonic()) < deadline - LOADING_SECONDS:
+        race.pool.renew()
+        if race.pool.idle and (simulation := schedule.take([])):  # it goes first, and needs no solver
+            race.start(simulation)
         _load()
         if time.monotonic() - loading > SLOW_LOADING:
             account.delay = "part of the time went on loading the solver, or on mending its cache"
     race.pool.renew()
-    return _Search(_portfolio(system, options), account, deadline, is_alone=race.pool.jobs == 1).run(race, inspection)
+    return schedule.run(race, inspection)
 
 
 def _portfolio(system: System, options: Options) -> Portfolio:
