@@ -46,7 +46,7 @@ class Residuals(NamedTuple):
 def residuals(problem: Problem, packing: Packing, point: Point, *, ray: bool = False) -> Residuals:
     """For a ray, the residuals leave out b, C and c."""
     A, C, B, m, u, y = packing.A, packing.C, problem.B, len(problem.b), point.free, point.y
-    x, slack = packing.pack(point.X, y), packing.pack(point.S, y)
+    x, slack = packing.pack(point.X, y, may_share=True), packing.pack(point.S, y)
     inner, diagonals = float(packing.inner(x, slack)), (floats(x[packing.diagonal]), floats(slack[packing.diagonal]))
     primal = totals(problem.A.constraint, problem.A.value * (A.copies * x[A.above]), m)
     primal += totals(B.constraint, B.value * u[B.variable], m)

@@ -59,9 +59,11 @@ class Packing:
             above[own] = below[own] = self._start[k] + pattern.places(row[own], column[own])
         return Places(above, below, self.owner[corner + row], self.owner[corner + column], 1.0 + (row != column))
 
-    def pack(self, blocks: Sequence[Any], like: np.ndarray) -> Floats:
-        """A new vector, of numbers like these."""
-        parts = (block.value if isinstance(block, Patterned) else block.ravel() for block in blocks)
+    def pack(self, blocks: Sequence[Any], like: np.ndarray, *, may_share: bool = False) -> Floats:
+        """A vector of numbers like these. It is a new one, unless it may share the storage of a single block."""
+        parts = [block.value if isinstance(block, Patterned) else block.ravel() for block in blocks]
+        if may_share and len(parts) == 1 and parts[0].dtype == like.dtype:
+            return parts[0]
         return np.concatenate([like[:0], *parts])
 
     def inner(self, x: Floats, s: Floats) -> Any:

@@ -90,6 +90,8 @@ class _Copies:
     members: Ints
     """clique * side + vertex, in order; those of clique k begin at `bounds[k]`."""
     bounds: Ints
+    ends: tuple[Ints, Ints]
+    """The two `members` that each entry joins."""
     clique: Ints
     row: Ints
     column: Ints
@@ -100,10 +102,12 @@ class _Copies:
     def of(cls, side: int, tree: Tree) -> "_Copies":
         home, shared = tree.home, np.repeat(np.arange(len(tree.shared)), tree.shared) * side + tree.separators
         members = np.sort(np.append(home * side + np.arange(side), shared))
-        width = np.bincount(members // side)
+        owner, vertex = np.divmod(members, side)
+        width = np.bincount(owner)
         first, second = pairs_within(width)
-        clique, row, column = members[first] // side, members[first] % side, members[second] % side
-        return cls(side, members, offsets(width), clique, row, column, np.minimum(home[row], home[column]) == clique)
+        clique, row, column = owner[first], vertex[first], vertex[second]
+        is_highest = np.minimum(home[row], home[column]) == clique
+        return cls(side, members, offsets(width), (first, second), clique, row, column, is_highest)
 
     def local(self, clique: Ints, row: Ints, column: Ints) -> tuple[Ints, Ints, Ints]:
         """The block, row and column that these entries have in these cliques."""
@@ -113,7 +117,8 @@ class _Copies:
 
 def _restore(tree: Tree, copies: _Copies, X: list[Floats], S: list[Floats]) -> tuple[Patterned, Patterned]:
     width, key = run_lengths(copies.bounds), copies.row * copies.side + copies.column
-    clique, i, j = copies.local(copies.clique, copies.row, copies.column)
+    clique = copies.clique
+    i, j = (member - copies.bounds[clique] for member in copies.ends)
     place = offsets(width**2)[clique] + i * width[clique] + j
     x, s = (np.concatenate([block.ravel() for block in blocks])[place] for blocks in (X, S))
     first = copies.is_highest.nonzero()[0]
@@ -121,9 +126,9 @@ def _restore(tree: Tree, copies: _Copies, X: list[Floats], S: list[Floats]) -> t
     entry, value = np.searchsorted(key[first], key), x[first]
 
     # Copies agree only up to the residual. Adding each row's disagreement to its diagonal keeps all cliques psd.
-    miss, corner, count = np.abs(x - value[entry]), copies.bounds[clique], len(copies.members)
+    miss, count = np.abs(x - value[entry]), len(copies.members)
     shift = np.zeros(copies.side)
-    in_row = totals(corner + i, miss, count) + totals(corner + j, miss * (i != j), count)
+    in_row = totals(copies.ends[0], miss, count) + totals(copies.ends[1], miss * (i != j), count)
     np.maximum.at(shift, copies.members % copies.side, in_row)
     pattern = copies.side, copies.row[first], copies.column[first]
     value[pattern[1] == pattern[2]] += shift
