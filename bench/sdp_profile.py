@@ -20,6 +20,7 @@ from llvmlite import binding
 
 import sdp
 import sdp.kernels.blas
+from sdp.kernels import jit
 
 COLUMNS = {
     "BLAS and LAPACK": r"_timed_dgemm|.*sdp\.kernels\.ldl\.pivoted_cholesky>",
@@ -38,11 +39,18 @@ def _timed_dgemm(*arguments: int) -> None:
     _dgemm(*arguments)
 
 
+def _show_kernels() -> None:
+    """The profiler sees a built-in function only where Python calls it."""
+    for kernel in jit._kernels:
+        kernel.__setstate__((lambda *arguments, native=kernel.func: native(*arguments), (), None, vars(kernel)))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("files", nargs="+", type=Path)
     binding.add_symbol("seawall_dgemm", ctypes.cast(_timed_dgemm, ctypes.c_void_p).value)
     sdp.warm_up()
+    _show_kernels()
     print(f"| Problem | Seconds | {' | '.join(COLUMNS)} |\n|---|{'---:|' * (1 + len(COLUMNS))}")
     for path in parser.parse_args().files:
         problem = sdp.read_sdpa(path)
