@@ -67,6 +67,8 @@ class Finding:
     """The best margin of a program that proved nothing. Near zero is close."""
     states: Mapping[str, Array] | None = None
     """Simulated states of each mode."""
+    looks_safe: bool = False
+    """Whether none of them is unsafe, in a system that may have a quick proof."""
     certificate: SafetyCertificate | None = None
     """A whole proof for the task's system. It ends the search if the checker accepts it."""
     method: str = ""

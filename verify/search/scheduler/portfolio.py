@@ -34,6 +34,9 @@ WASTE_COST = 0.3
 AGEING = 0.125
 """Taken off the rank of a whole proof or a search for runs for each second of work, or they might wait for ever."""
 
+UNPROMISING = 0.07
+"""The least rank of a search for runs if the simulation looks safe, so that the cheapest proofs go first."""
+
 log = logging.getLogger("verify.search")
 
 
@@ -69,7 +72,7 @@ class Portfolio:
             self.whole.separate_origins()
         self._runs: Counter[Hashable] = Counter()
         self._wasted: defaultdict[str, float] = defaultdict(float)
-        self._worked = 0.0
+        self._worked, self._looks_safe = 0.0, False
         self._successes: set[str] = set()
         self._knowledge: dict[Hashable, int] = {}
         self._offers: dict[Hashable, list[Entry]] = {}
@@ -97,6 +100,7 @@ class Portfolio:
 
     def learn(self, entry: Entry, finding: Finding, seconds: float) -> None:
         self._worked += 0 if entry.is_long else seconds
+        self._looks_safe |= finding.looks_safe and entry.case is self.whole
         if finding.exclusions:
             self._successes.add(entry.attempt.label)
         elif finding.states is None and not entry.is_long:
@@ -117,6 +121,8 @@ class Portfolio:
         """All goals must fall, so the first leads: what closes it often closes others, or shows how to."""
         attempt, splits = entry.attempt, len(entry.case.lineage) - 1
         cost = attempt.cost * (1 + self._runs[entry.key]) + WASTE_COST * self._wasted[attempt.method]
+        if attempt.scope == "runs" and self._looks_safe:
+            cost = max(cost, UNPROMISING)
         if attempt.scope in ("whole", "runs"):
             return cost - AGEING * self._worked
         cost *= PROVEN if attempt.label in self._successes and not self._runs[entry.key] else 1

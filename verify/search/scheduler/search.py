@@ -62,8 +62,8 @@ def search(
     schedule = _Search(_portfolio(system, options), account, deadline, is_alone=race.pool.jobs == 1)
     if sdp.is_warm() and (loading := time.monotonic()) < deadline - LOADING_SECONDS:
         race.pool.renew()
-        if race.pool.idle and (simulation := schedule.take([])):  # it goes first, and needs no solver
-            race.start(simulation)
+        if race.pool.idle and (first := schedule.take([])):  # usually the simulation, which needs no solver
+            race.start(first)
         _load()
         if time.monotonic() - loading > SLOW_LOADING:
             account.delay = "part of the time went on loading the solver, or on mending its cache"

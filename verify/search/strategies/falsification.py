@@ -10,15 +10,14 @@ from verify.falsify.search import Search
 from verify.search.task import Attempt, Finding, Task
 
 ROUNDS = (
-    (Search.shoot, 0, 0.07),
+    (Search.shoot, 0, 0.004),
     (Search.ascend, 1, 0.15),
     (Search.shoot, 1, 0.6),
     (Search.ascend, 2, 1.2),
     (Search.shoot, 2, 3.0),
     (Search.ascend, 3, 8.0),
 )
-"""The method, effort and cost of each. The first follows the cheapest proofs, and is a small price for not searching
-further for barriers that cannot exist."""
+"""The method, effort and cost of each. The first is a small price for not searching for barriers that cannot exist."""
 
 ASCENT_SLACK = 15
 """Seconds. An ascent ends by its own count of steps, so these go to the replay of a long run that it has found."""
