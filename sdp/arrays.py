@@ -26,7 +26,7 @@ def run_numbers(bounds: Ints) -> Ints:
     return np.arange(len(bounds) - 1).repeat(run_lengths(bounds))
 
 
-def run_starts(*keys: Ints | Floats) -> Ints:
+def run_starts(*keys: Ints) -> Ints:
     """The positions at which any of the keys differs from its predecessor, position 0 included."""
     changed = np.zeros(len(keys[0]), bool)
     changed[:1] = True

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdp.arrays import Ints, offsets, run_lengths
+from sdp.arrays import Ints, offsets, run_lengths, run_numbers
 from sdp.kernels.blocks import Blocks
 from sdp.kernels.factors import Sparsity
 from sdp.kernels.ldl import Supernodes
@@ -60,5 +60,5 @@ def _entries(nodes: Supernodes, first: Ints, second: Ints) -> Ints:
     """Where the panels hold the entries between these places."""
     column, row, size = np.minimum(first, second), np.maximum(first, second), len(nodes.owner)
     k, height = nodes.owner[column], run_lengths(nodes.first)
-    position = np.searchsorted(np.repeat(np.arange(len(height)), height) * size + nodes.rows, k * size + row)
+    position = np.searchsorted(run_numbers(nodes.first) * size + nodes.rows, k * size + row)
     return nodes.start[k] + (column - nodes.column[k]) * height[k] + position - nodes.first[k]

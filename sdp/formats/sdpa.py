@@ -11,13 +11,14 @@ import os
 import re
 import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdp.arrays import Flags, Floats, Ints, offsets, run_lengths
+from sdp.arrays import Flags, Floats, Ints, offsets
 from sdp.formats.sdpa_lines import content, header, numbers
-from sdp.formats.text import decoded, naming, read_bytes, suffixes_of
+from sdp.formats.text import decoded, naming, read_bytes
 from sdp.problem import (
     MAX_MAGNITUDE,
     Entries,
@@ -43,7 +44,7 @@ def read_sdpa(path: str | os.PathLike[str], *, exact: bool = False) -> Problem:
     With `exact`, the decimals are also kept unrounded, for extended precision and for proofs.
     """
     with naming(path):
-        return parse_sdpa(read_bytes(path), suffixes_of(path), exact)
+        return parse_sdpa(read_bytes(Path(path)), Path(path).suffixes, exact)
 
 
 def parse_sdpa(data: bytes, suffixes: list[str], exact: bool) -> Problem:
@@ -189,7 +190,7 @@ def _problem(sizes: Ints, b: Floats, columns: list[np.ndarray]) -> Problem:
 def _without_mirrors(table: _Table, key: Ints, lower: Flags) -> Ints:
     """The entries in order, each place once. A place may be given in both triangles, with the same value."""
     order = (2 * key + lower).argsort(kind="stable")
-    again = (run_lengths(key[order]) == 0).nonzero()[0]
+    again = (np.diff(key[order]) == 0).nonzero()[0]
     if not len(again):
         return order
     earlier, later = order[again], order[again + 1]

@@ -43,11 +43,7 @@ def naming(path: str | os.PathLike[str]) -> Iterator[None]:
         raise type(error)(f"{os.fspath(path)}: {error}") from None
 
 
-def suffixes_of(path: str | os.PathLike[str]) -> list[str]:
-    return [f".{part}" for part in os.path.basename(path).lstrip(".").split(".")[1:]]
-
-
-def read_bytes(path: str | os.PathLike[str]) -> bytes:
+def read_bytes(path: Path) -> bytes:
     """The file's content, unpacked."""
     with open(path, "rb") as file:
         head = file.peek(8)

@@ -217,9 +217,10 @@ def _assemble_column(
             for e in range(end - first):
                 out[owner[e]] += factor * weight[e]
             continue
-        for direction in range(-1, 2 if p + 1 == pieces.end[k] else -1, 2):  # a chain is eliminated from either end
-            look_ahead(n * n, x, direction)
-            look_ahead(n * n, z, direction)
+        if p + 1 == pieces.end[k]:
+            for direction in (-1, 1):  # a chain is eliminated from either end
+                look_ahead(n * n, x, direction)
+                look_ahead(n * n, z, direction)
         entries, (ld, u, v, product) = pieces.first[p + 1] - first, matrices(n, scratch)
         terms = fill_terms(pieces.form[p], n, entries, row, column, weight, x, z, u, v, product, term_of)
         if (end - first) * (terms - 0.7) > n * n * (terms + 4) / 24 + 100:

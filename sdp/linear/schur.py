@@ -79,15 +79,14 @@ class SupernodalMatrix:
         least = float(np.bincount(cliques[1]).max(initial=0)) ** 3 / 3
         if cone.free and not is_careful and cost > max(EAGER_COST, EAGER_GAIN * least) and len(self._nodes.sign) > 3:
             place, nodes = eliminate(kind, cliques, coupling, effort, len(self._free[0]))
-            if EAGER_GAIN * factoring_cost(nodes) < cost:
-                self._place, self._nodes, self.is_eager = place, nodes, True
-        self._is_careful = is_careful
+            if EAGER_GAIN * (eager_cost := factoring_cost(nodes)) < cost:
+                self._place, self._nodes, self.is_eager, cost = place, nodes, True, eager_cost
+        self._is_careful, self.factoring_cost = is_careful, cost
         self.is_hasty = self.is_eager or len(border) > 0
         self._constant = self._place_coupling(coupling, np.where(kind[self._known :] == POSITIVE, 1.0, -1.0))
         others = memory.block_words(reduced.splitting.sizes, cone.blocks.side)
         self._assembly = assembly = Assembly(cone.matrices, columns, self._place, self._nodes, others)
         self._values, self._diagonal, self.cost = assembly.values, assembly.diagonal, assembly.cost
-        self.factoring_cost = factoring_cost(self._nodes) if self.is_eager else cost
         self.unshift()
 
     def _place_coupling(self, coupling: tuple[Ints, Ints], pivots: Floats) -> Rows:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdp.arrays import Floats, Ints, floats, offsets, ranges, run_starts, totals
+from sdp.arrays import Floats, Ints, floats, offsets, ranges, totals
 from sdp.problem import Entries, FreeEntries, Problem, lexicographic_key
 
 
@@ -70,12 +70,10 @@ def merge_differences(problem: Problem) -> tuple[Problem, Differences]:
 def _opposite_columns(row: Ints, column: Ints, value: Floats) -> Ints:
     """Disjoint pairs of columns that add up to zero. A random projection proposes them; their entries decide."""
     image = totals(column, floats(value) * np.sin(row + 1.0), 0)
-    ranked = image.argsort(kind="stable")
-    image = image[ranked]
-    p = run_starts(image)
-    q = image.searchsorted(-image[p]) % max(len(image), 1)
-    pairs = ranked[np.array([p, q])[:, (image[p] > 0) & (image[q] == -image[p])]]
-    if not pairs.size:
+    positive, negative = (image > 0).nonzero()[0], (image < 0).nonzero()[0]
+    _, p, q = np.intersect1d(image[positive], -image[negative], return_indices=True)
+    pairs = np.array([positive[p], negative[q]])
+    if not len(p):
         return pairs
     count, order = np.bincount(column), column.argsort(kind="stable")
     pairs = pairs[:, count[pairs[0]] == count[pairs[1]]]
