@@ -14,7 +14,8 @@ from sdp.control.outcome import UNSETTLED, Outcome, better
 from sdp.extended.matrix import ExtendedMatrix, ExtendedOperator
 from sdp.extended.numbers import Arithmetic
 from sdp.extended.semidefinite import ExtendedSemidefinite
-from sdp.methods.iterate import Breakdown, Iterate, resumed, starting_point
+from sdp.methods.iterate import Breakdown, Iterate, resumed
+from sdp.methods.start import starting_point
 from sdp.presolve.reduced import Reduced, presolve
 from sdp.problem import Problem
 from sdp.reformulate import unchanged

@@ -12,7 +12,8 @@ from sdp.control.judge import FINEST_RAY, Judge, Ray
 from sdp.control.outcome import UNSETTLED, Outcome, better
 from sdp.linear.pivoted import PivotedMatrix, can_pivot
 from sdp.linear.schur import SupernodalMatrix
-from sdp.methods.iterate import LARGE_START, MODEST_START, Breakdown, resumed, starting_point
+from sdp.methods.iterate import Breakdown, resumed
+from sdp.methods.start import LARGE_START, MODEST_START, starting_point
 from sdp.presolve.reduced import Reduced
 from sdp.problem import TooLargeError
 from sdp.reformulate import unchanged

@@ -3,22 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
-from sdp.arrays import Floats, floats, norm, run_numbers, totals
+from sdp.arrays import Floats, floats
 from sdp.cones.cone import Cone, Factor
 from sdp.presolve.postsolve import Snapshot
 from sdp.presolve.reduced import Reduced
-
-START_X = 3.0
-"""How far the first X exceeds the size that the scaled data suggest."""
-
-BOLD_START, MODEST_START = 100.0, 1.0
-"""The same for S. Without a primal interior, y ends up large in proportion. That is needed if the dual optimum
-is not attained, and costs accuracy if it is."""
-
-LARGE_START = 1e8
-"""The same for both, if the solution may be so large that it was taken for a ray."""
 
 BACKTRACKS = (0.98, 0.9) + (0.7,) * 18
 """A step that Cholesky rejects is shortened by these factors in turn. Usually it was only just too long."""
@@ -61,6 +49,8 @@ class Iterate(NamedTuple):
     steps: tuple[float, float]
     has_interior: bool
     """Whether a full primal step, to here or earlier, has shown that there is a feasible X inside the cone."""
+    is_guess: bool = False
+    """Whether this is a first guess, which a method may replace; see `sdp.methods.start`."""
 
 
 class _Factored(NamedTuple):
@@ -76,15 +66,6 @@ def _iterate(reduced: Reduced, X: _Factored, u: Floats, y: Floats, S: _Factored,
     measures = float(p), float(d), float(p - d), float(s.dot(x)) / reduced.cone.order
     misses, steps = (floats(residuals[0]), floats(residuals[1])), (X.step, S.step)
     return Iterate(X.matrix, X.factor, x, y, s, S.factor, *residuals, *misses, *measures, steps, has_interior)
-
-
-def starting_point(reduced: Reduced, dual_start: float = BOLD_START, primal_start: float = START_X) -> Iterate:
-    """Multiples of the identity, large enough to dominate a solution of the size that the data suggest."""
-    cone, A, m = reduced.cone, reduced.A.rows, len(reduced.b)
-    row_norm = np.sqrt(totals(run_numbers(A.first), A.value**2, m))
-    primal = primal_start * max(1.0, cone.matrices.widest**0.5 * np.abs(floats(reduced.b) / row_norm).max(initial=0.0))
-    dual, identity = dual_start * max(1.0, norm(reduced.c)), cone.identity()
-    return resumed(reduced, Snapshot(cone.expand(primal * identity), 0 * identity, np.zeros(m), dual * identity))
 
 
 def resumed(reduced: Reduced, point: Snapshot) -> Iterate:

@@ -60,8 +60,24 @@ class NewtonSystem:
         iterative: ConjugateGradients | None = None,
         single: SinglePrecision | None = None,
     ) -> None:
-        self._reduced, self._matrix, self._point, self._clock = reduced, matrix, point, clock
-        cone = reduced.cone
+        self._reduced, self._matrix, self._clock = reduced, matrix, clock
+        self.has_missed = False
+        """Whether rounding error has made a direction need refinement."""
+        self._iterative, self._single = iterative, single if single and single.will_do(point) else None
+        self._linearise(point)
+        if not self._iterative:
+            self._factor()
+
+    def move(self, point: Iterate, ratio: float) -> None:
+        """Go to an iterate at which M is this many times larger. The factor of K serves there too, rescaled."""
+        self._scale = np.repeat([ratio**-0.5, ratio**0.5], [len(point.y), self._reduced.cone.free])
+        was_iterative = self._iterative
+        self._linearise(point)
+        if was_iterative and not self._iterative:
+            self._factor()
+
+    def _linearise(self, point: Iterate) -> None:
+        reduced, cone, self._point = self._reduced, self._reduced.cone, point
         self._at = at = Linearisation(cone, point.X, point.X_factor, point.S_factor)
         self._AZ = reduced.A.apply(cone.sample(at.Z))
         x = point.x.copy()
@@ -74,15 +90,12 @@ class NewtonSystem:
             self._Rd[cone.slots :] = 0.0
             self._AH_Rd = self._image(at.first_order(self._Rd))
         self._weight = self._miss_weights()
-        self.has_missed = False
-        """Whether rounding error has made a direction need refinement."""
-        self._iterative = iterative if iterative and iterative.prepare(point, at.Z, self._weight) else None
-        self._single = single if single and single.will_do(point) else None
-        clock.lap("prepare")
-        if not self._iterative:
-            self._factor()
+        if self._iterative and not self._iterative.prepare(point, at.Z, self._weight):
+            self._iterative = None
+        self._clock.lap("prepare")
 
     def _factor(self) -> None:
+        self._scale = None
         while True:
             self._matrix.assemble(self._at)
             self._clock.lap("assemble")
@@ -100,14 +113,15 @@ class NewtonSystem:
             single.note(self._point, np.inf)
         return single is not None
 
-    def _solve(self, rhs: Floats, is_rough: bool = False) -> Floats:
+    def solve(self, rhs: Floats, is_rough: bool = False) -> Floats:
+        """K^-1 rhs"""
         if self._iterative:
             if (solution := self._iterative.solve(self._apply, rhs, is_rough)) is not None:
                 return solution
             self._clock.lap("directions")
             self._iterative = None
             self._factor()
-        return self._matrix.solve(rhs)
+        return self._matrix.solve(rhs) if self._scale is None else self._scale * self._matrix.solve(self._scale * rhs)
 
     def direction(self, target: Target, estimate: Direction | None = None) -> Direction:
         """The step towards the target, with the second-order term of `estimate` if there is one."""
@@ -120,7 +134,7 @@ class NewtonSystem:
             rhs = rhs + self._image(self._add_rank_one(Q, estimate.y, estimate.X))
         rhs = rhs + target.primal_share * point.primal_residual
         rhs = np.concatenate([rhs, target.dual_share * self._rf]) if cone.free else rhs
-        solution = self._solve(rhs, is_rough=estimate is None)
+        solution = self.solve(rhs, is_rough=estimate is None)
         dy, du, Rd = solution[:m], solution[m:], None if self._Rd is None else target.dual_share * self._Rd
         ds = self._slack_change(dy, Rd)
         dX = at.dense(-1.0, point.X, target.mu, self._first_order(ds, dy, Rd, Q))
@@ -134,7 +148,7 @@ class NewtonSystem:
             if not norm(miss) < REFINABLE and self._leave_single():
                 self._clock.lap("directions")
                 self._factor()
-                return self.refined(target, self._corrected(d, self._solve(miss / self._weight)))
+                return self.refined(target, self._corrected(d, self.solve(miss / self._weight)))
         for _ in range(REFINEMENTS):
             before = norm(miss)
             if not before > 1.0:
@@ -226,7 +240,7 @@ class NewtonSystem:
         basis: list[tuple[Floats, Floats]] = []
         source = miss
         for _ in range(KRYLOV_STEPS):
-            vector = self._solve(source / self._weight)
+            vector = self.solve(source / self._weight)
             image = self._weight * floats(self._apply(vector))
             for earlier, earlier_image in basis:
                 overlap = image.dot(earlier_image)

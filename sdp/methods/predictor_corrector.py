@@ -9,6 +9,7 @@ from sdp.methods.conjugate_gradients import ConjugateGradients
 from sdp.methods.iterate import Direction, Iterate, advance, longest_steps
 from sdp.methods.newton import NewtonSystem, Target
 from sdp.methods.single_precision import SinglePrecision
+from sdp.methods.start import fitted_start
 from sdp.presolve.reduced import Reduced
 from sdp.settings import Settings
 from sdp.trace import Clock
@@ -63,6 +64,8 @@ def predictor_corrector(
     while True:
         yield point, None
         system = NewtonSystem(reduced, matrix, point, clock, iterative, single)
+        if point.is_guess:
+            point = fitted_start(reduced, point, system)
         point = _step(reduced, system, point, correctors, settings.tolerance, is_strained, clock)
         is_strained |= system.has_missed
         del system  # before the next one is built: it holds matrices
