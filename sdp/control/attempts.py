@@ -22,9 +22,13 @@ from sdp.solution import Iteration, Status
 from sdp.threads import available_cores, helped
 from sdp.trace import Clock
 
-UNEVEN, WILD = 13.0, 20.0
+UNEVEN, WILD = 13.0, 36.0
 """Natural units are worth a try if the variables spread over the first number of binary digits. They come first if
-they spread over the second. Otherwise the caller's are usually the best."""
+they spread over the second."""
+
+SIGNIFICANT = 12.0
+"""In between, they come first if the spread is this many times the scatter that they leave. A smaller one may be due
+to that scatter, as with the coefficients of a polynomial, and then the caller's units are usually the best."""
 
 THREAD_COST = 4e7
 """A run gets a further thread for each so many flops of an iteration."""
@@ -50,7 +54,9 @@ class Attempts:
     def units(self) -> list[Units | None]:
         """The units to iterate in, the most promising first. None stands for the caller's."""
         units = self.judge.units if self.form.problem is self.judge.problem else natural_units(self.form.problem)
-        return [units, None] if units.spread > WILD else [None, units] if units.spread > UNEVEN else [None]
+        if units.spread <= UNEVEN:
+            return [None]
+        return [units, None] if units.spread > min(SIGNIFICANT * units.scatter, WILD) else [None, units]
 
     @property
     def may_go_on(self) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdp.arrays import Floats, Ints
+from sdp.arrays import Floats, Ints, norm
 from sdp.kernels.fit import fit
 from sdp.packing import row_owners
 from sdp.problem import Problem
@@ -34,6 +34,8 @@ class Units(NamedTuple):
     dual: float
     spread: float
     """The binary digits between the largest and the smallest variable."""
+    scatter: float
+    """The binary digits by which the data still differ in these units, as a root mean square."""
 
 
 def magnitude(values: Floats, least: float = 1e-150) -> float:
@@ -66,8 +68,8 @@ def natural_units(problem: Problem) -> Units:
     row = np.concatenate([np.full(len(in_C), m), A.constraint, B.constraint, np.full(len(in_c), m), in_b])
     value = np.abs(np.concatenate([C.value, A.value, B.value, problem.c[in_c], problem.b[in_b]]))
 
-    exponent = -_fitted(ends + row, left, right, np.log2(value), ends + m + 1)[: ends - 1]
-    used = np.zeros(ends, bool)
+    terms, misfit = _fitted(ends + row, left, right, np.log2(value), ends + m + 1)
+    exponent, used = -terms[: ends - 1], np.zeros(ends, bool)
     used[left] = used[right] = True
     known = exponent[used[:-1]]
     low, high = (known.min(), known.max()) if len(known) else (0.0, 0.0)
@@ -75,10 +77,11 @@ def natural_units(problem: Problem) -> Units:
     data = slice(len(value) - len(in_b))
     size = largest(row[data], value[data] * d[left[data]] * d[right[data]], m + 1)
     primal = magnitude(problem.b / size[:m], 0.0)
-    return Units(d[owner], d[sides:] ** 2, size[:m], primal, float(size[m]), 2.0 * (high - low))
+    scatter = norm(misfit) / max(len(misfit), 1) ** 0.5
+    return Units(d[owner], d[sides:] ** 2, size[:m], primal, float(size[m]), 2.0 * (high - low), scatter)
 
 
-def _fitted(row: Ints, left: Ints, right: Ints, target: Floats, count: int) -> Floats:
+def _fitted(row: Ints, left: Ints, right: Ints, target: Floats, count: int) -> tuple[Floats, Floats]:
     terms, weight = np.zeros(count), np.ones(len(row))
     means = np.bincount(row, target, count) / np.bincount(row, minlength=count).clip(1)
     misfit = target - means[row]  # what the data leave open then stays as the caller has it
@@ -91,4 +94,4 @@ def _fitted(row: Ints, left: Ints, right: Ints, target: Floats, count: int) -> F
             break
         excess = np.where(misfit == 0, 1e-9, misfit.clip(None, 3 * OUTLIER) * np.log(2) / 2)
         weight = np.expm1(excess) / excess
-    return terms
+    return terms, misfit
