@@ -15,11 +15,11 @@ from sdp.presolve.reduced import Reduced
 SOLVES = 4
 """Systems solved in a typical iteration."""
 
-GROWTH = 4.0
+GROWTH = 3.0
 """Each iteration needs about this many times the steps of the one before."""
 
-PATIENCE = 2.0
-"""A solve is given up after this many times its allowance."""
+PATIENCE, ROUGH_PATIENCE = 2.5, 0.9
+"""A solve is given up after this many times its allowance, and a rough one sooner, as harder ones follow it."""
 
 ROUGH = 1e-3
 """The share of its residual that a predictor may leave."""
@@ -44,10 +44,13 @@ class ConjugateGradients:
         self._allowance = direct_cost / (SOLVES * product_cost)
         self._steps = FEWEST_STEPS / GROWTH if not (reduced.cone.free or reduced.cone.vectors) else np.inf
 
-    def prepare(self, point: Iterate, Z: Floats, miss_weight: Floats) -> bool:
-        """Get ready for this iterate, with Z = S^-1. False, from now on, if factoring is likely to be faster."""
-        if GROWTH * self._steps > self._allowance:
-            return False
+    @property
+    def is_cheap(self) -> bool:
+        """Whether, going by the last solve, a further corrector or another iteration is worth its steps."""
+        return GROWTH * self._steps <= self._allowance
+
+    def prepare(self, point: Iterate, Z: Floats, miss_weight: Floats) -> None:
+        """Get ready for this iterate, with Z = S^-1."""
         removed = np.inf if point.has_interior else INFEASIBLE_ACCURACY * norm(miss_weight * point.primal_residual)
         self._miss_weight, self._allowed_miss = miss_weight, min(ACCURACY, removed)
         X, layout, A = point.X, self._reduced.cone.blocks, self._reduced.A.rows
@@ -56,15 +59,14 @@ class ConjugateGradients:
         weight = (X[r] * Z[c] + X[c] * Z[r]) * np.where(r == c, 0.5, 1.0)
         self._diagonal = np.add.reduceat(A.value**2 * weight[A.column], A.first[:-1])  # exact for diagonal X and Z
         self._x, self._image = np.zeros((2, len(self._diagonal)))
-        return True
 
     def solve(self, apply: Callable[[Floats], Floats], rhs: Floats, is_rough: bool) -> Floats | None:
         """M^-1 rhs, or None if that takes too many steps. It goes on from the solution before, which is similar."""
         x, residual, search, previous = self._x.copy(), rhs - self._image, np.zeros(len(rhs)), 1.0
         allowed = max(self._allowed_miss, is_rough * ROUGH * norm(self._miss_weight * rhs))
-        for step in range(int(PATIENCE * self._allowance)):
+        for step in range(int((ROUGH_PATIENCE if is_rough else PATIENCE) * self._allowance)):
             if norm(self._miss_weight * residual) <= allowed:
-                self._steps, self._x, self._image = max(self._steps, step), x, rhs - residual
+                self._steps, self._x, self._image = step, x, rhs - residual
                 return x
             preconditioned = residual / self._diagonal
             size = residual.dot(preconditioned)

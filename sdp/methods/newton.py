@@ -63,7 +63,9 @@ class NewtonSystem:
         self._reduced, self._matrix, self._clock = reduced, matrix, clock
         self.has_missed = False
         """Whether rounding error has made a direction need refinement."""
-        self._iterative, self._single = iterative, single if single and single.will_do(point) else None
+        self._iterative = iterative if iterative and iterative.is_cheap else None
+        self._single = single if single and single.will_do(point) else None
+        self._scale: Floats | None = None
         self._linearise(point)
         if not self._iterative:
             self._factor()
@@ -71,10 +73,12 @@ class NewtonSystem:
     def move(self, point: Iterate, ratio: float) -> None:
         """Go to an iterate at which M is this many times larger. The factor of K serves there too, rescaled."""
         self._scale = np.repeat([ratio**-0.5, ratio**0.5], [len(point.y), self._reduced.cone.free])
-        was_iterative = self._iterative
         self._linearise(point)
-        if was_iterative and not self._iterative:
-            self._factor()
+
+    @property
+    def is_cheap(self) -> bool:
+        """Whether a further solve costs little beside a new system."""
+        return not self._iterative or self._iterative.is_cheap
 
     def _linearise(self, point: Iterate) -> None:
         reduced, cone, self._point = self._reduced, self._reduced.cone, point
@@ -90,8 +94,8 @@ class NewtonSystem:
             self._Rd[cone.slots :] = 0.0
             self._AH_Rd = self._image(at.first_order(self._Rd))
         self._weight = self._miss_weights()
-        if self._iterative and not self._iterative.prepare(point, at.Z, self._weight):
-            self._iterative = None
+        if self._iterative:
+            self._iterative.prepare(point, at.Z, self._weight)
         self._clock.lap("prepare")
 
     def _factor(self) -> None:

@@ -96,7 +96,7 @@ def _step(
         if lengths[0] * lengths[1] < a * b:
             break
         d, (a, b) = corrected, lengths
-        if min(a, b) * (1.0 - LEAST_CLEARANCE) >= 1.0:
+        if min(a, b) * (1.0 - LEAST_CLEARANCE) >= 1.0 or not system.is_cheap:
             break
     clearance = CLEARANCE * _reduction(point, d, min(a, 1.0), min(b, 1.0))
     share = 1.0 - min(max(clearance, LEAST_CLEARANCE), MOST_CLEARANCE)

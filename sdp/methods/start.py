@@ -52,12 +52,12 @@ def fitted_start(reduced: Reduced, guess: Iterate, system: NewtonSystem) -> Iter
     identity, none = cone.identity(), np.zeros(cone.free)
     primal, dual = guess.x.dot(identity) / cone.order, guess.s.dot(identity) / cone.order
 
-    def least(image: Floats, free: Floats = none) -> Floats:
+    def least(image: Floats, free: Floats = none, is_rough: bool = True) -> Floats:
         """The least matrix A'y with this image, up to the free variables, among those with B'y = free."""
-        y = system.solve(np.concatenate([image, dual / primal * free]))[: len(b)]
+        y = system.solve(np.concatenate([image, dual / primal * free]), is_rough)[: len(b)]
         return primal / dual * A.adjoint(y)
 
-    nearest = primal * identity + least(guess.primal_residual)
+    nearest = primal * identity + least(guess.primal_residual, is_rough=False)
     if cone.factor_slack(nearest - ROOMY * nearest.dot(identity) / cone.order * identity) is None:
         return guess
     solutions = least(b), c - least(A.apply(cone.sample(cone.expand(c))), c[cone.slots :])
