@@ -124,12 +124,16 @@ def _sides(reduced: Reduced, point: Iterate, tolerance: float, is_strained: bool
 def _target(
     reduced: Reduced, point: Iterate, predictor: Direction, sides: list[_Side], tolerance: float, is_strained: bool
 ) -> Target:
-    """Reduce mu by a power of the factor that the predictor reaches: the longer its step, the higher the power."""
+    """Reduce mu by a power of the factor that the predictor reaches: the longer its step, the higher the power.
+
+    Without an interior, or under strain, a short step calls for more centring.
+    """
     inner = point.mu * reduced.cone.order
     if not inner > 0.0:
         return Target(0.0)
     a, b = longest_steps(reduced.cone, point, predictor, 1.0, ROUGH)
-    sigma, goal = _reduction(point, predictor, a, b) ** max(1.0, 3.0 * min(a, b) ** 2), 0.0
+    power = max(2.0 if point.has_interior and not is_strained else 1.0, 3.0 * min(a, b) ** 2)
+    sigma, goal = _reduction(point, predictor, a, b) ** power, 0.0
     if is_strained:
         goal = tolerance * (1.0 / reduced.objective_scale + abs(point.primal_objective) + abs(point.dual_objective))
         goal *= inner > goal
