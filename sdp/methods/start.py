@@ -35,7 +35,7 @@ def starting_point(reduced: Reduced, dual_start: float = BOLD_START, primal_star
     row_norm = np.sqrt(totals(run_numbers(A.first), A.value**2, m))
     primal = primal_start * max(1.0, cone.matrices.widest**0.5 * np.abs(floats(reduced.b) / row_norm).max(initial=0.0))
     point = _multiples(reduced, cone.identity(), primal, dual_start * max(1.0, norm(reduced.c)))
-    return point._replace(is_guess=dual_start == BOLD_START)
+    return point._replace(is_guess=dual_start == BOLD_START and cone.slots > 0)
 
 
 def _multiples(reduced: Reduced, identity: Floats, primal: float, dual: float) -> Iterate:

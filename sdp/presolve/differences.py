@@ -70,10 +70,11 @@ def merge_differences(problem: Problem) -> tuple[Problem, Differences]:
 def _opposite_columns(row: Ints, column: Ints, value: Floats) -> Ints:
     """Disjoint pairs of columns that add up to zero. A random projection proposes them; their entries decide."""
     image = totals(column, floats(value) * np.sin(row + 1.0), 0)
-    positive, negative = (image > 0).nonzero()[0], (image < 0).nonzero()[0]
-    _, p, q = np.intersect1d(image[positive], -image[negative], return_indices=True)
-    pairs = np.array([positive[p], negative[q]])
-    if not len(p):
+    order = image.nonzero()[0]
+    order = order[np.lexsort((image[order], np.abs(image[order])))]
+    negative = (image[order[:-1]] == -image[order[1:]]).nonzero()[0]
+    pairs = order[negative + np.array([[1], [0]])]
+    if not len(negative):
         return pairs
     count, order = np.bincount(column), column.argsort(kind="stable")
     pairs = pairs[:, count[pairs[0]] == count[pairs[1]]]

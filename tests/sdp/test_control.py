@@ -164,7 +164,7 @@ def test_threads_are_cut_to_the_room_for_their_workspace(monkeypatch):
 def test_a_near_miss_takes_its_last_steps_again(monkeypatch):
     """The first run is cut short at an error of a few times the tolerance, as rounding might."""
     reference = sdp.solve(PROBLEM, tolerance=1e-9).trace
-    last = next(record for record in reference if record.error < 1e-4)
+    last = next(record for record in reference if record.error < 1e-6)
     monkeypatch.setattr(Progress, "has_ended", lambda _, record, *__: record.number == last.number)
     solution = sdp.solve(PROBLEM, tolerance=last.error / 3, precision=53)
     restart = solution.trace[last.number + 1]

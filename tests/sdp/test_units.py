@@ -10,6 +10,7 @@ import sdp
 from sdp.control import retries, solver
 from sdp.reformulate import unchanged
 from sdp.strategies import infeasible, planted, rescaled
+from sdp.trace import Clock
 from tests.sdp.helpers import unit
 
 
@@ -139,3 +140,12 @@ def test_optima_in_wild_units(instance):
 @given(rescaled(infeasible(max_cones=1)))
 def test_rays_in_wild_units(instance):
     assert_right(instance)
+
+
+@pytest.mark.parametrize(("scatter", "comes_first"), [(0, True), (6, False)])
+def test_a_spread_that_scatter_may_explain_leaves_the_units_alone(scatter, comes_first):
+    rng, d = np.random.default_rng(0), np.exp2(np.linspace(-6, 6, 8))
+    matrices = np.exp2(rng.uniform(-scatter, scatter, (5, 8, 8))) * np.outer(d, d)
+    C, *A = matrices + matrices.transpose(0, 2, 1)
+    units = solver._attempts(sdp.standard_form(C, A, np.ones(4)), sdp.Settings(), Clock()).units
+    assert len(units) == 2 and (units[0] is not None) == comes_first
