@@ -49,6 +49,8 @@ def main() -> None:
     for path in (path for path in paths if _seconds(path, 1) > LONG):
         runs = [(_seconds(path, 1), _seconds(path, 2), _ceiling()) for _ in range(REPEATS)]
         one, two, ceiling = map(statistics.median, zip(*runs, strict=True))
+        if one <= LONG:
+            continue
         gains.append((one / two, ceiling))
         print(f"| {path.stem} | {one:.2f} | {two:.2f} | {one / two:.2f} | {ceiling:.2f} |", flush=True)
     if gains:

@@ -54,6 +54,11 @@ class Cone:
             e[self.matrices.slots + self.vectors.head] = 1.0
         return self.numbers(e)
 
+    def copies(self) -> Floats:
+        """How often each entry of a sparse vector occurs in the dense one."""
+        off_diagonal = self.blocks.row != self.blocks.column
+        return np.concatenate([1.0 + off_diagonal, np.ones(self.slots - self.matrices.slots), np.zeros(self.free)])
+
     def expand(self, s: Floats) -> Floats:
         out = self.matrices.empty(self.length)
         self.matrices.expand(s, out)

@@ -117,12 +117,14 @@ class Judge:
 
     def _dual_error(self, point: Point, left: Residuals, *, ray: bool) -> float:
         data, packing, y = self._sizes, self._packing(point), np.abs(floats(point.y))
-        terms = totals(packing.A.above, data.A.value * y[data.A.constraint], len(left.slack))
+        terms, count = data.A.value * y[data.A.constraint], len(packing.owner)
         free = totals(data.B.variable, data.B.value * y[data.B.constraint], len(data.c))
-        if not ray:
-            terms[packing.C.above] += data.C.value
-        diagonal = totals(packing.owner, terms[packing.diagonal] + np.abs(left.S_diagonal), len(packing.owner))
-        if not ray:
+        diagonal = totals(packing.owner, np.abs(left.S_diagonal), count)
+        diagonal += totals(packing.A.left, terms * (packing.A.copies == 1), count)
+        if ray:
+            terms = totals(packing.A.above, terms, len(left.slack))
+        else:
+            diagonal += totals(packing.C.left, data.C.value * (packing.C.copies == 1), count)
             diagonal = _bounded(diagonal, self.units.dual / self.units.side**2)
             free = _bounded(free + data.c, self.units.dual / self.units.free)
         root = np.sqrt(diagonal)

@@ -60,8 +60,9 @@ def fitted_start(reduced: Reduced, guess: Iterate, system: NewtonSystem) -> Iter
     nearest = primal * identity + least(guess.primal_residual, is_rough=False)
     if cone.factor_slack(nearest - ROOMY * nearest.dot(identity) / cone.order * identity) is None:
         return guess
-    solutions = least(b), c - least(A.apply(cone.sample(cone.expand(c))), c[cone.slots :])
-    x, s = (FITTED * norm(cone.expand(each)) / cone.order**0.5 for each in solutions)
+    copies = cone.copies()
+    solutions = least(b), c - least(A.apply(copies * c), c[cone.slots :])
+    x, s = (FITTED * float(copies.dot(each * each) / cone.order) ** 0.5 for each in solutions)
     x, s = max(x, LEAST_FITTED * primal), max(s, LEAST_FITTED * dual)
     point = _multiples(reduced, identity, x, s)._replace(has_interior=True)
     system.move(point, x / s / (primal / dual))
