@@ -12,7 +12,7 @@ from sdp.problem import Problem
 def read_problem(path: str | os.PathLike[str], *, exact: bool = False) -> Problem:
     """Read a file as `read_sdpa` or `read_sedumi` does."""
     with naming(path):
-        data = read_bytes(Path(path))
-        if is_matlab(data) or (".mat" in Path(path).suffixes[-2:] and ".dat-s" not in Path(path).suffixes):
+        data, suffixes = read_bytes(Path(path)), Path(path).suffixes
+        if is_matlab(data) or (".mat" in suffixes[-2:] and ".dat-s" not in suffixes):
             return parse_sedumi(data, exact)
-        return parse_sdpa(data, Path(path).suffixes, exact)
+        return parse_sdpa(data, suffixes, exact)

@@ -31,7 +31,7 @@ ACCURACY = 0.03
 """The weighted residual to reach, where 1 is the most that a direction may miss by."""
 
 INFEASIBLE_ACCURACY = 1e-7
-"""Until a full step has shown that there is an interior, the miss must also be this far below the primal residual.
+"""Until there is known to be an interior, the miss must also be this far below the primal residual.
 Without an interior, the final accuracy depends on how fast that residual falls early on."""
 
 

@@ -48,7 +48,7 @@ class Iterate(NamedTuple):
     mu: float
     steps: tuple[float, float]
     has_interior: bool
-    """Whether a full primal step, to here or earlier, has shown that there is a feasible X inside the cone."""
+    """Whether the fitted start or a full primal step has shown that there is a feasible X inside the cone."""
     is_guess: bool = False
     """Whether this is a first guess, which a method may replace; see `sdp.methods.start`."""
 

@@ -70,10 +70,10 @@ def merge_differences(problem: Problem) -> tuple[Problem, Differences]:
 def _opposite_columns(row: Ints, column: Ints, value: Floats) -> Ints:
     """Disjoint pairs of columns that add up to zero. A random projection proposes them; their entries decide."""
     image = totals(column, floats(value) * np.sin(row + 1.0), 0)
-    order = image.nonzero()[0]
-    order = order[np.lexsort((image[order], np.abs(image[order])))]
-    negative = (image[order[:-1]] == -image[order[1:]]).nonzero()[0]
-    pairs = order[negative + np.array([[1], [0]])]
+    ranked = image.nonzero()[0]
+    ranked = ranked[np.lexsort((image[ranked], np.abs(image[ranked])))]
+    negative = (image[ranked[:-1]] == -image[ranked[1:]]).nonzero()[0]
+    pairs = ranked[np.array([negative + 1, negative])]
     if not len(negative):
         return pairs
     count, order = np.bincount(column), column.argsort(kind="stable")
